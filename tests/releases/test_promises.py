@@ -17,13 +17,30 @@ import halfbatch.notebook
 from halfbatch._commands.cli import main
 from halfbatch._commands.points import recorded
 from tests.helpers import CHAPTERS, ROOT, require
+from tests.releases import samples
 
-RELEASED = yaml.safe_load((ROOT / "tests" / "fixtures" / "release_0_1.yml").read_text("utf-8"))
+OFFERED = {
+    path.parent.name: yaml.safe_load(path.read_text("utf-8"))
+    for path in sorted((ROOT / "tests" / "releases").glob("*/offered.yml"))
+}
 
 
-@pytest.mark.parametrize(("name", "arguments"), RELEASED["signatures"].items())
+def promised(section):
+    """A test case, (name, value), for each entry of this section in each release."""
+    return [
+        pytest.param(name, value, id=f"{release}-{name}")
+        for release, offered in OFFERED.items()
+        for name, value in offered.get(section, {}).items()
+    ]
+
+
+def look_up(name):
+    return reduce(getattr, name.split("."), hb)
+
+
+@pytest.mark.parametrize(("name", "arguments"), promised("signatures"))
 def test_a_released_call_still_binds(name, arguments):
-    found = reduce(getattr, name.split("."), hb)
+    found = look_up(name)
     if arguments is None:
         return
     positional, _, keywords = (part.split() for part in arguments.partition("*"))
@@ -34,6 +51,28 @@ def test_a_released_call_still_binds(name, arguments):
         signature.bind(*["self"] * is_method, *positional, **dict.fromkeys(keywords))
 
 
+@pytest.mark.parametrize(("name", "defaults"), promised("defaults"))
+def test_released_defaults(name, defaults):
+    parameters = inspect.signature(look_up(name)).parameters
+    assert {argument: parameters[argument].default for argument in defaults} == defaults
+
+
+@pytest.mark.filterwarnings("ignore:.*too few")
+@pytest.mark.parametrize(("name", "released"), promised("seeded"))
+def test_a_seed_gives_what_it_gave(name, released):
+    """Other tests show that the results are right. This one shows that they stay."""
+    jobs, *estimates = samples.seeded_result(*samples.SEEDED[name])
+    assert jobs == released[0]
+    assert estimates == pytest.approx(released[1:], rel=1e-12)
+
+
+@pytest.mark.parametrize(("words", "keys"), promised("json_keys"))
+def test_released_json_keys(words, keys, capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert main(words.split()) == 0
+    assert set(keys.split()) <= samples.json_keys(json.loads(capsys.readouterr().out))
+
+
 def test_a_system_still_matches_by_position():
     match hb.System(10, 0.5, 2, b=8):
         case hb.System(n, _, _, _, _, b):
@@ -42,25 +81,25 @@ def test_a_system_still_matches_by_position():
             pytest.fail("no match")
 
 
-@pytest.mark.parametrize(("command", "flags"), RELEASED["flags"].items())
+@pytest.mark.parametrize(("command", "flags"), promised("flags"))
 def test_released_flags(command, flags, capsys):
     with pytest.raises(SystemExit):
         main([command, "--help"])
     assert set(flags.split()) <= set(re.findall(r"-[-a-z]+", capsys.readouterr().out))
 
 
-@pytest.mark.parametrize("chapter", RELEASED["chapters"])
-def test_released_parameters(chapter):
+@pytest.mark.parametrize(("chapter", "released"), promised("chapters"))
+def test_released_parameters(chapter, released):
     described = papermill.inspect_notebook(str(CHAPTERS[chapter]))
-    assert set(RELEASED["chapters"][chapter]["parameters"].split()) <= set(described)
+    assert set(released["parameters"].split()) <= set(described)
 
 
-@pytest.mark.parametrize("chapter", RELEASED["chapters"])
-def test_released_rows_are_still_recorded(chapter):
+@pytest.mark.parametrize(("chapter", "released"), promised("chapters"))
+def test_released_rows_are_still_recorded(chapter, released):
     built = ROOT / "_build" / "jupyter_execute" / "chapters" / f"{chapter}.ipynb"
     require(built.exists(), "needs `make book` first")
     labels = {row["policy"] for row in recorded(built.read_text("utf-8"))[1]}
-    assert set(RELEASED["chapters"][chapter]["rows"].split("; ")) <= labels
+    assert set(released["rows"].split("; ")) <= labels
 
 
 def private_names(code):

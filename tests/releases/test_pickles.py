@@ -1,0 +1,67 @@
+"""Objects that were pickled with a release open whole, and still work."""
+
+import dataclasses
+import io
+import pickle
+import subprocess
+import sys
+
+import pytest
+
+import halfbatch as hb
+from tests.helpers import ROOT, pair
+from tests.releases.samples import PAPER, STORED
+
+FOLDER = ROOT / "tests" / "releases" / "0_2" / "pickles"
+VALUES = sorted(set(STORED) - {"frontier", "optimum", "fit"})  # these have tests below
+
+
+def released(name):
+    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", VALUES)
+def test_a_released_value_equals_a_new_one(name):
+    old, new = released(name), STORED[name]()
+    assert old == new
+    assert repr(old) == repr(new)
+
+
+def test_a_released_system_remembers_what_was_given():
+    assert dataclasses.replace(released("system"), n=20).b == 20
+    assert dataclasses.replace(released("system_with_b"), n=15).b == 10
+    assert dataclasses.replace(released("system_with_sizes"), small=[4]).mu == 0.25
+    assert hash(released("system")) == hash(PAPER)
+
+
+@pytest.mark.filterwarnings("ignore:.*too few")
+def test_released_distributions_can_still_be_drawn_from():
+    for old, new in (
+        (released("system_with_sizes"), STORED["system_with_sizes"]()),
+        [hb.System(10, 0.5, 2, large=s[-1]) for s in (released("sizes"), STORED["sizes"]())],
+    ):
+        runs = [hb.simulate(system, hb.Convoy(2), cycles=200) for system in (old, new)]
+        assert runs[0] == runs[1]
+
+
+def test_a_released_frontier():
+    old, new = released("frontier"), STORED["frontier"]()
+    assert (old.system, old.label, old.first_k) == (new.system, new.label, new.first_k)
+    assert old.throughput_at(60) == pytest.approx(new.throughput_at(60))
+
+
+def test_a_released_optimum():
+    old, new = released("optimum"), STORED["optimum"]()
+    assert pair(old) == pytest.approx(pair(new))
+    system = hb.System(4, 0.3, 2, b=2)
+    assert pair(hb.evaluate(system, old.policy)) == pytest.approx(pair(old))
+    assert len(old.policy.table()) == len(new.policy.table())
+
+
+def test_a_released_fit():
+    old, new = released("fit"), STORED["fit"]()
+    assert (old.system, old.table, old.whole_log) == (new.system, new.table, new.whole_log)
+    assert old.jobs.equals(new.jobs[old.jobs.columns])
+    assert old.replay(2) == new.replay(2)
+    assert old.recommendation.text.split()[0] in str(old)
+    assert f'"usable_jobs": {old.usable_jobs}' in old.to_json()
