@@ -9,7 +9,7 @@ import sys
 
 import halfbatch as hb
 from benchmarks.speed import MyConvoy
-from halfbatch._policies import Policy
+from halfbatch._model.policies import Policy
 from halfbatch._simulation.estimation import estimate
 
 

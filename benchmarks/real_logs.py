@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import halfbatch as hb
-from halfbatch._files import book_root, csv_text, write_atomically
+from halfbatch._support.files import book_root, csv_text, write_atomically
 
 CREDITS = {
     "NASA-iPSC-1993-3.1-cln.swf.gz": "Bill Nitzberg",

@@ -8,8 +8,8 @@ import gzip
 import numpy as np
 import pandas as pd
 
-from halfbatch._files import book_root, write_atomically
 from halfbatch._logs.easy import start_times
+from halfbatch._support.files import book_root, write_atomically
 
 HEADER = """\
 ; Version: 2.2

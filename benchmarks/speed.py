@@ -18,7 +18,7 @@ import numpy as np
 
 import halfbatch as hb
 from benchmarks.simpy_peer import ConvoyModel
-from halfbatch._policies import Policy
+from halfbatch._model.policies import Policy
 from halfbatch._simulation.estimation import quietly
 
 PAPER = hb.System(n=10, lam=0.5, mu=2)

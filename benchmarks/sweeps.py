@@ -19,7 +19,7 @@ from pathlib import Path
 import nbformat
 import numpy as np
 
-from halfbatch._files import book_root
+from halfbatch._support.files import book_root
 
 _SET_CHILD_SUBREAPER = 36
 _LOOP = 'for n; do "$PYTHON" -m papermill "$NOTEBOOK" "out-$n.ipynb" -p n "$n" || exit; done'

@@ -7,14 +7,21 @@ Whatever starts with an underscore is not.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from halfbatch._controller import Action, Controller
 from halfbatch._exact.evaluation import evaluate
 from halfbatch._exact.frontier import Frontier
-from halfbatch._performance import Estimate, Performance
-from halfbatch._policies import Convoy, EarlyClearing, FixedSmall, LateDrop, LevelPolicy, Mixture
-from halfbatch._replication import replicate, threshold_matrix
-from halfbatch._sizes import Deterministic, Empirical, Exponential, LogNormal, Weibull
-from halfbatch._system import System
+from halfbatch._exact.replication import replicate, threshold_matrix
+from halfbatch._model.controller import Action, Controller
+from halfbatch._model.policies import (
+    Convoy,
+    EarlyClearing,
+    FixedSmall,
+    LateDrop,
+    LevelPolicy,
+    Mixture,
+)
+from halfbatch._model.results import Estimate, Performance
+from halfbatch._model.sizes import Deterministic, Empirical, Exponential, LogNormal, Weibull
+from halfbatch._model.system import System
 from halfbatch._version import __version__
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from halfbatch import _validate as validate
 from halfbatch._exact.evaluation import evaluate
-from halfbatch._performance import METRICS
-from halfbatch._policies import Policy, check_pair
-from halfbatch._system import System
+from halfbatch._model.policies import Policy, check_pair
+from halfbatch._model.results import METRICS
+from halfbatch._model.system import System
+from halfbatch._support import validate
 
 _COLUMNS = [(name, part) for name in METRICS for part in ("exact", "simulated", "error")]
 

@@ -19,10 +19,10 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 
-from halfbatch import _validate as validate
 from halfbatch._exact.frontier import Frontier
-from halfbatch._performance import METRICS, labelled_results, metric_columns
-from halfbatch._system import System
+from halfbatch._model.results import METRICS, labelled_results, metric_columns
+from halfbatch._model.system import System
+from halfbatch._support import validate
 
 if TYPE_CHECKING:
     from halfbatch._simulation.recording import Timeline

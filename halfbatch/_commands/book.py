@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from halfbatch._files import book_root, write_atomically
+from halfbatch._support.files import book_root, write_atomically
 
 _PATTERNS = (
     "_config.yml",

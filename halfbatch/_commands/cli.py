@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from halfbatch import _validate as validate
 from halfbatch._commands import fit, frontier
-from halfbatch._text import read_number, read_whole
+from halfbatch._support import validate
+from halfbatch._support.text import read_number, read_whole
 from halfbatch._version import __version__
 
 
@@ -84,7 +84,7 @@ def _parser() -> _Parser:
 
 
 def _sweep(arguments: argparse.Namespace) -> int:
-    from halfbatch._commands.sweep import sweep
+    from halfbatch._sweep.sweep import sweep
 
     return int(sweep(arguments) > 0)
 

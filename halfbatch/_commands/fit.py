@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from halfbatch._text import read_number, read_whole
+from halfbatch._support.text import read_number, read_whole
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -7,10 +7,11 @@ from argparse import ArgumentParser, Namespace
 
 from halfbatch._exact.evaluation import evaluate
 from halfbatch._exact.frontier import Frontier
-from halfbatch._performance import metric_columns
-from halfbatch._policies import Convoy, flatten
-from halfbatch._system import System
-from halfbatch._text import SIZES, policy_in_words, read_duration, read_number, read_size, size_text
+from halfbatch._model.policies import Convoy, Policy, flatten
+from halfbatch._model.results import metric_columns
+from halfbatch._model.size_names import SIZES, read_size, size_text
+from halfbatch._model.system import System
+from halfbatch._support.text import read_duration, read_number
 
 _UNITS = {"s": "second", "m": "minute", "h": "hour", "d": "day", "w": "week"}
 _HAS_UNIT = re.compile(r"[\d/]\s*([smhdw])|:", re.IGNORECASE)
@@ -103,3 +104,24 @@ def report(arguments: Namespace) -> str:
         * (not arguments.large_mean),
     ]
     return "\n".join(textwrap.fill(line, 88) for line in lines)
+
+
+def policy_in_words(policy: Policy, system: System) -> str:
+    """A convoy, or a mixture of convoys, as instructions."""
+
+    def rule(convoy: Policy) -> str:
+        assert isinstance(convoy, Convoy)
+        if convoy.m == 0:
+            return "start no small jobs, so that large jobs never wait for them"
+        servers = convoy._level(system)
+        waiting = "a large job is" if convoy.k == 1 else f"{convoy.k:,} large jobs are"
+        return (
+            f"run small jobs on {'all ' * (servers == system.n)}{servers:,} servers until "
+            f"{waiting} waiting, then make room and serve large jobs until none is left"
+        )
+
+    parts = flatten(policy)
+    if len(parts) == 1:
+        return rule(parts[0][1]) + "."
+    options = [f"With probability {weight:.4g}, {rule(part)}." for weight, part in parts]
+    return " ".join(["each time the large-job queue empties, draw lots.", *options])

@@ -7,7 +7,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from halfbatch._exact.evaluation import evaluate
-from halfbatch._sizes import Exponential
+from halfbatch._model.sizes import Exponential
 from halfbatch.paper import _stored as stored
 from halfbatch.paper._stored import Run
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from halfbatch._controller import Controller
 from halfbatch._exact import vacation
 from halfbatch._exact.levels import level_vacation
-from halfbatch._performance import Performance
-from halfbatch._policies import (
+from halfbatch._model.controller import Controller
+from halfbatch._model.policies import (
     Convoy,
     EarlyClearing,
     FixedSmall,
@@ -16,7 +15,8 @@ from halfbatch._policies import (
     check_pair,
     flatten,
 )
-from halfbatch._system import System
+from halfbatch._model.results import Performance
+from halfbatch._model.system import System
 
 
 def evaluate(system: System, policy: Policy) -> Performance:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from halfbatch import _validate as validate
 from halfbatch._exact.evaluation import evaluate
 from halfbatch._exact.vacation import clearing_moments
-from halfbatch._performance import Performance
-from halfbatch._policies import MAX_COUNT, Convoy, Mixture, Policy
-from halfbatch._system import System, check_system, require_one_slot
+from halfbatch._model.policies import MAX_COUNT, Convoy, Mixture, Policy
+from halfbatch._model.results import Performance
+from halfbatch._model.system import System, check_system, require_one_slot
+from halfbatch._support import validate
 
 _MAX_REFERENCE_K = 8192
 _ROUNDING = 1e-12

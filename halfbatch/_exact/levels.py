@@ -3,9 +3,9 @@
 import numpy as np
 
 from halfbatch._exact.vacation import Vacation, clearing_tables, level_seen
-from halfbatch._policies import LateDrop, LevelPolicy
-from halfbatch._sizes import Floats
-from halfbatch._system import System
+from halfbatch._model.policies import LateDrop, LevelPolicy
+from halfbatch._model.sizes import Floats
+from halfbatch._model.system import System
 
 
 def level_after(system: System, policy: LevelPolicy, waiting: int, level: int) -> Floats:

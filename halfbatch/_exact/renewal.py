@@ -20,8 +20,8 @@ from scipy.interpolate import CubicSpline
 
 from halfbatch._exact import tails
 from halfbatch._exact.vacation import Vacation, gather_and_clear
-from halfbatch._sizes import Deterministic, Distribution, Floats, LogNormal, Weibull
-from halfbatch._system import System
+from halfbatch._model.sizes import Deterministic, Distribution, Floats, LogNormal, Weibull
+from halfbatch._model.system import System
 
 _AGREEMENT = 4e-5  # between successive grids; leaves room for the stated 1e-4
 _REFINEMENTS = 9

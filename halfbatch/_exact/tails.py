@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicHermiteSpline
 
-from halfbatch._sizes import Distribution, Floats, LogNormal, Weibull
+from halfbatch._model.sizes import Distribution, Floats, LogNormal, Weibull
 
 Continuous = Weibull | LogNormal | Distribution
 

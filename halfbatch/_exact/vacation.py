@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfbatch._performance import Performance, from_cycle
-from halfbatch._sizes import Floats
-from halfbatch._system import System
+from halfbatch._model.results import Performance, from_cycle
+from halfbatch._model.sizes import Floats
+from halfbatch._model.system import System
 
 
 class Vacation(NamedTuple):

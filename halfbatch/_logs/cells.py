@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
 
-from halfbatch._text import clock_seconds
+from halfbatch._support.text import clock_seconds
 
 UNSET = {"", "unknown", "none", "nan", "nat", "na", "n/a", "null"}
 _WRITTEN = re.compile(r"(.{6,30}?)[T, -]+(\d\d?)[:.](\d\d)(?:[:.](\d\d))?\s*(?:([AP])\.?M\.?)?")

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from halfbatch._model.sizes import Floats
 from halfbatch._simulation.compiling import cached
-from halfbatch._sizes import Floats
 
 _ABSENT = (np.inf, np.inf, np.inf)
 

@@ -11,20 +11,20 @@ from pathlib import Path
 
 import numpy as np
 
-from halfbatch import _validate as validate
 from halfbatch._exact.evaluation import evaluate
 from halfbatch._logs import notes, replay, whole_log
 from halfbatch._logs.jobs import Tell
 from halfbatch._logs.reading import read_log
 from halfbatch._logs.report import Fit, Prediction
 from halfbatch._logs.workload import Workload, split
-from halfbatch._performance import Performance
-from halfbatch._policies import Convoy, Mixture, Policy
-from halfbatch._progress import notice
+from halfbatch._model.policies import Convoy, Mixture, Policy
+from halfbatch._model.results import Performance
+from halfbatch._model.sizes import Exponential
+from halfbatch._model.system import MAX_SERVERS, System
 from halfbatch._simulation.estimation import quietly
-from halfbatch._sizes import Exponential
-from halfbatch._system import MAX_SERVERS, System
-from halfbatch._text import read_duration
+from halfbatch._support import validate
+from halfbatch._support.progress import notice
+from halfbatch._support.text import read_duration
 
 _TABLE_KS = (1, 2, 3, 4, 6, 8, 12, 16)
 _NO_SMALL_JOBS = Convoy(1, 0)

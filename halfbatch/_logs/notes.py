@@ -7,7 +7,7 @@ import pandas as pd
 
 from halfbatch._logs.jobs import JobLog
 from halfbatch._logs.workload import Workload, time_text
-from halfbatch._text import duration_text
+from halfbatch._support.text import duration_text
 
 _FEW_LARGE_JOBS = 100
 

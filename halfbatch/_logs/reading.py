@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from halfbatch._files import detect_encoding
 from halfbatch._logs import sacct, swf
 from halfbatch._logs.jobs import UNREADABLE, JobLog, Lines, Tell
+from halfbatch._support.files import detect_encoding
 
 MAX_BYTES = 2**30
 MAX_LINES = 20_000_000

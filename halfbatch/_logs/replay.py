@@ -3,13 +3,13 @@
 import numpy as np
 
 from halfbatch._logs.workload import Workload
-from halfbatch._performance import Estimate
-from halfbatch._policies import Policy
+from halfbatch._model.policies import Policy
+from halfbatch._model.results import Estimate
+from halfbatch._model.system import System
 from halfbatch._simulation.estimation import advance, run_chunks, summarise
 from halfbatch._simulation.intervals import LARGE_JOBS, LENGTH, Totals
 from halfbatch._simulation.runner import Runner
 from halfbatch._simulation.sources import Source, random_sources, repeating
-from halfbatch._system import System
 
 _JOBS_PER_RUN, _MAX_JOBS_PER_RUN = 5e7, 1.2e8
 FULL_PASSES = 4

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from halfbatch import _validate as validate
 from halfbatch._logs.jobs import LARGEST
 from halfbatch._logs.whole_log import Outcome, Recommendation, replay
 from halfbatch._logs.workload import Workload
-from halfbatch._policies import Policy
-from halfbatch._system import System
-from halfbatch._text import duration_text
+from halfbatch._model.policies import Policy
+from halfbatch._model.system import System
+from halfbatch._support import validate
+from halfbatch._support.text import duration_text
 
 _fill = partial(textwrap.fill, width=88, break_on_hyphens=False)
 _TITLES = {"formula": "paper's formula", "model": "log's run times", "replay": "and its arrivals"}

@@ -7,7 +7,7 @@ from itertools import chain, islice
 from halfbatch._logs import cells
 from halfbatch._logs.jobs import Job, JobLog, Lines
 from halfbatch._logs.table import Row, Table
-from halfbatch._text import clock_seconds
+from halfbatch._support.text import clock_seconds
 
 EXPORT = (
     "sacct -a -X -D -P --noconvert -S START -E END "

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from halfbatch._logs import easy
 from halfbatch._logs.workload import Workload
-from halfbatch._sizes import Floats
-from halfbatch._text import duration_text
+from halfbatch._model.sizes import Floats
+from halfbatch._support.text import duration_text
 
 _CLEAR_SHARE, _CLEAR_SECONDS, _PARTS = 0.1, 60, 4
 _LARGE, _SMALL = 0, 1

@@ -9,9 +9,9 @@ import pandas as pd
 
 from halfbatch._logs.cells import Clock
 from halfbatch._logs.jobs import JobLog
-from halfbatch._sizes import Empirical, Floats
-from halfbatch._system import System
-from halfbatch._text import duration_text, read_duration
+from halfbatch._model.sizes import Empirical, Floats
+from halfbatch._model.system import System
+from halfbatch._support.text import duration_text, read_duration
 
 MIN_LARGE_JOBS = 10
 

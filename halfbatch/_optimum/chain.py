@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from halfbatch._performance import Performance, from_cycle
-from halfbatch._policies import StatePolicy
-from halfbatch._sizes import Floats
-from halfbatch._system import System
+from halfbatch._model.policies import StatePolicy
+from halfbatch._model.results import Performance, from_cycle
+from halfbatch._model.sizes import Floats
+from halfbatch._model.system import System
 
 if TYPE_CHECKING:
     import pandas as pd

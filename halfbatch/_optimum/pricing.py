@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from halfbatch._model.sizes import Floats
 from halfbatch._optimum.chain import Chain, Jumps, Solved
-from halfbatch._sizes import Floats
 
 _MAX_ROUNDS = 500
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from halfbatch import _validate as validate
+from halfbatch._model.policies import StatePolicy
+from halfbatch._model.system import System, check_system
 from halfbatch._optimum import pricing
 from halfbatch._optimum.chain import Chain, Solved, require_exponential, require_size, tail_length
-from halfbatch._policies import StatePolicy
-from halfbatch._progress import progress_bar
-from halfbatch._system import System, check_system
+from halfbatch._support import validate
+from halfbatch._support.progress import progress_bar
 
 _CUTOFF_TOLERANCE = 1e-7
 

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from halfbatch._controller import Action, Controller, View
+from halfbatch._model.controller import Action, Controller, View
+from halfbatch._model.system import System
 from halfbatch._simulation.compiling import compiled, inlined
 from halfbatch._simulation.machine import (
     Machine,
@@ -23,7 +24,6 @@ from halfbatch._simulation.machine import (
     start_large,
     time_at_level,
 )
-from halfbatch._system import System
 
 _LONGEST_CYCLE = 1000  # large jobs. With a small b, or some controllers, none is ever the last.
 _MAX_WAITING = 100_000

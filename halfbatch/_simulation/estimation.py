@@ -9,18 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from halfbatch import _validate as validate
-from halfbatch._controller import Controller
-from halfbatch._files import core_count
-from halfbatch._performance import Estimate
-from halfbatch._policies import MAX_COUNT, Policy, StatePolicy, check_pair
-from halfbatch._progress import progress_bar
+from halfbatch._model.controller import Controller
+from halfbatch._model.policies import MAX_COUNT, Policy, StatePolicy, check_pair
+from halfbatch._model.results import Estimate
+from halfbatch._model.system import System
 from halfbatch._simulation import intervals, percentiles
 from halfbatch._simulation.intervals import COST, LARGE_JOBS, LENGTH, SMALL_JOBS, Totals
 from halfbatch._simulation.machine import Stopped
 from halfbatch._simulation.runner import NO_LIMIT, Runner, prepare
 from halfbatch._simulation.sources import Source, random_sources
-from halfbatch._system import System
+from halfbatch._support import validate
+from halfbatch._support.files import core_count
+from halfbatch._support.progress import progress_bar
 
 _MAX_CHUNKS = 128
 _BATCHED_CHUNKS, _BATCHES_PER_CHUNK = 8, 5

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import stdtrit
 
-from halfbatch._controller import Controller
-from halfbatch._policies import Policy, flatten
-from halfbatch._sizes import Floats, Size
-from halfbatch._system import System
+from halfbatch._model.controller import Controller
+from halfbatch._model.policies import Policy, flatten
+from halfbatch._model.sizes import Floats, Size
+from halfbatch._model.system import System
 
 COST, LARGE_JOBS, SMALL_JOBS, LENGTH = range(4)
 

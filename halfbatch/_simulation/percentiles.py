@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from halfbatch import _validate as validate
+from halfbatch._support import validate
 
 DROPPED_BITS = 15
 BINS = 2 ** (31 - DROPPED_BITS)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from halfbatch import _validate as validate
-from halfbatch._controller import Controller
-from halfbatch._policies import Policy, check_pair
+from halfbatch._model.controller import Controller
+from halfbatch._model.policies import Policy, check_pair
+from halfbatch._model.system import System
 from halfbatch._simulation.intervals import LENGTH
 from halfbatch._simulation.machine import GAP, LARGE, Stopped
 from halfbatch._simulation.runner import Runner, prepare
 from halfbatch._simulation.sources import Source, random_sources
-from halfbatch._system import System
+from halfbatch._support import validate
 
 _MAX_EVENTS = 1_000_000
 

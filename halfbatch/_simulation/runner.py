@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from halfbatch._controller import Controller
-from halfbatch._policies import (
+from halfbatch._model.controller import Controller
+from halfbatch._model.policies import (
     Convoy,
     EarlyClearing,
     FixedSmall,
@@ -19,12 +19,12 @@ from halfbatch._policies import (
     StatePolicy,
     flatten,
 )
+from halfbatch._model.sizes import Floats
+from halfbatch._model.system import System
 from halfbatch._simulation import controlled, kernels, percentiles
 from halfbatch._simulation.compiling import INTERPRETED, announcing
 from halfbatch._simulation.machine import BLOCK, COIN, GAP, STATE, Machine, Stopped
 from halfbatch._simulation.sources import CompiledSource, Source, random_sources
-from halfbatch._sizes import Floats
-from halfbatch._system import System
 
 CYCLES_PER_CALL = 16384
 NO_LIMIT = 2**62

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from halfbatch._sizes import (
+from halfbatch._model.sizes import (
     Deterministic,
     Distribution,
     Empirical,
@@ -16,7 +16,7 @@ from halfbatch._sizes import (
     Size,
     Weibull,
 )
-from halfbatch._system import System
+from halfbatch._model.system import System
 
 _SQUARINGS = {0.5: 1, 0.25: 2}  # Weibull shapes that need no general power
 

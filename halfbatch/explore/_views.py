@@ -5,13 +5,13 @@ from itertools import pairwise
 import numpy as np
 from IPython.display import HTML
 
-from halfbatch import _validate as validate
 from halfbatch._exact.evaluation import evaluate
 from halfbatch._exact.frontier import Frontier
+from halfbatch._exact.replication import replicate
 from halfbatch._exact.vacation import level_seen
-from halfbatch._policies import Convoy, EarlyClearing, FixedSmall
-from halfbatch._replication import replicate
-from halfbatch._system import System
+from halfbatch._model.policies import Convoy, EarlyClearing, FixedSmall
+from halfbatch._model.system import System
+from halfbatch._support import validate
 from halfbatch.explore._explorer import Mark, explorer, frame, mark
 
 _BLUE, _PALE, _ORANGE, _RED, _GREY = "#1f5fa8", "#6fa3d6", "#e08214", "#c8282d", "#555555"

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from halfbatch import _text
-from halfbatch import _validate as validate
-from halfbatch._system import System, check_system
+from halfbatch._model.system import System, check_system
+from halfbatch._support import validate
+from halfbatch._support.text import unknown_name
 from halfbatch.paper._checks.framework import CLAIMS, Claim, Scope
 from halfbatch.paper._stored import PAPER
 
@@ -46,9 +46,7 @@ def ledger(
     validate.instance("only", only, str | None, 'a label such as "lem:3_4"')
     chosen = [c for c in CLAIMS.values() if only is None or only in _names(c)]
     if not chosen:
-        raise _text.unknown_name(
-            "claim", str(only), [n for c in CLAIMS.values() for n in _names(c)]
-        )
+        raise unknown_name("claim", str(only), [n for c in CLAIMS.values() for n in _names(c)])
     rows = {
         c.source: (c.statement, *c.run(scope), c.method, c.chapters, c.source.startswith("ours"))
         for c in sorted(chosen, key=lambda c: (c.chapters[0], c.source))

@@ -9,12 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from halfbatch import _validate as validate
 from halfbatch._exact import renewal, tails, vacation
-from halfbatch._performance import Performance
-from halfbatch._policies import EarlyClearing, FixedSmall, Policy, check_pair
-from halfbatch._sizes import Floats, Weibull
-from halfbatch._system import System
+from halfbatch._model.policies import EarlyClearing, FixedSmall, Policy, check_pair
+from halfbatch._model.results import Performance
+from halfbatch._model.sizes import Floats, Weibull
+from halfbatch._model.system import System
+from halfbatch._support import validate
 
 _REPLICATIONS, _PART = 20, 2000
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from halfbatch._exact.evaluation import evaluate
 from halfbatch._exact.frontier import upper_hull
+from halfbatch._model.policies import StatePolicy
+from halfbatch._model.results import Performance
+from halfbatch._model.system import System, check_system
 from halfbatch._optimum.chain import Chain, require_exponential, tail_length
-from halfbatch._performance import Performance
-from halfbatch._policies import StatePolicy
-from halfbatch._system import System, check_system
 
 
 def threshold_rule(system: System, k: int, m: int, j: int = 1, ahead: int = 0) -> StatePolicy:

@@ -8,15 +8,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from halfbatch import _validate as validate
 from halfbatch._exact.evaluation import evaluate
 from halfbatch._exact.frontier import Frontier
 from halfbatch._exact.levels import level_after
+from halfbatch._exact.replication import replicate
 from halfbatch._exact.vacation import level_seen
-from halfbatch._policies import Convoy, LevelPolicy, Mixture, Policy
-from halfbatch._replication import replicate
-from halfbatch._sizes import Floats
-from halfbatch._system import System, check_system
+from halfbatch._model.policies import Convoy, LevelPolicy, Mixture, Policy
+from halfbatch._model.sizes import Floats
+from halfbatch._model.system import System, check_system
+from halfbatch._support import validate
 
 _MAX_SERVERS, _MAX_DEPTH = 200, 200  # the tables grow as n^3, and as n^2 times the depth
 

@@ -8,12 +8,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from halfbatch import _validate as validate
-from halfbatch._files import book_root, csv_text, write_atomically
-from halfbatch._performance import Estimate, metric_columns
-from halfbatch._policies import Convoy, EarlyClearing, FixedSmall, Policy
-from halfbatch._sizes import Weibull
-from halfbatch._system import System
+from halfbatch._model.policies import Convoy, EarlyClearing, FixedSmall, Policy
+from halfbatch._model.results import Estimate, metric_columns
+from halfbatch._model.sizes import Weibull
+from halfbatch._model.system import System
+from halfbatch._support import validate
+from halfbatch._support.files import book_root, csv_text, write_atomically
 from halfbatch._version import __version__
 
 PAPER = System(n=10, lam=0.5, mu=2.0)

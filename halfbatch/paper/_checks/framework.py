@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from halfbatch import Deterministic, Estimate, Exponential, Performance, System, Weibull
-from halfbatch._performance import METRICS
-from halfbatch._policies import Policy
-from halfbatch._replication import as_fraction
+from halfbatch._exact.replication import as_fraction
+from halfbatch._model.policies import Policy
+from halfbatch._model.results import METRICS
 from halfbatch._simulation.estimation import quietly
 from halfbatch.paper._stored import PAPER
 

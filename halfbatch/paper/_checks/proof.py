@@ -16,8 +16,8 @@ from halfbatch import (
     Weibull,
     evaluate,
 )
-from halfbatch._policies import Policy
-from halfbatch._sizes import Floats
+from halfbatch._model.policies import Policy
+from halfbatch._model.sizes import Floats
 from halfbatch.paper import _steps, formulas
 from halfbatch.paper._checks.framework import (
     ROUNDING,

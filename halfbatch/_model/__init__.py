@@ -1,0 +1,1 @@
+"""What is scheduled, and how: systems, sizes, policies and results."""

@@ -1,0 +1,1 @@
+"""Checks, text, files and progress. Nothing here knows about queues."""

@@ -1,0 +1,69 @@
+"""Progress of long runs, for whoever is watching: a terminal, or a notebook in use.
+
+Pipes, log files and notebooks run by papermill or the book's build get nothing.
+HALFBATCH_PROGRESS=0 silences it everywhere, and HALFBATCH_PROGRESS=1 sends it to a pipe too.
+"""
+
+import os
+import sys
+from typing import Any
+
+from tqdm import tqdm
+
+from halfbatch._support import validate
+
+_DELAY = 3.0  # seconds before a bar appears
+
+
+def progress_bar(total: float | None, what: str, unit: str, progress: bool = True) -> tqdm:
+    """A tqdm bar for a ``with`` block. It appears after a few seconds, and is wiped at the end.
+
+    It is drawn only by ``update``, so call that now and then, if only with 0.
+    """
+    return _bar(progress, total=total, desc=what, unit=f" {unit}", unit_scale=True, delay=_DELAY)
+
+
+def notice(text: str, progress: bool = True) -> tqdm:
+    """A line that shows at once, and is wiped when it is closed or its ``with`` block ends."""
+    return _bar(progress, desc=text, bar_format="{desc}")
+
+
+def _bar(progress: bool, **options: Any) -> tqdm:
+    validate.instance("progress", progress, bool, "True or False")
+    screen = _screen() if progress else None
+    steady: Any = {"miniters": 0, "mininterval": 0.5, "smoothing": 0}
+    if isinstance(screen, _CellOutput):
+        options["position"] = 0  # each has its own output, so no cursor codes to stack them
+    return _Bar(file=screen, disable=screen is None, leave=False, **steady, **options)
+
+
+class _Bar(tqdm):
+    monitor_interval = 0  # tqdm's helper thread would outlive the run
+
+
+def _screen() -> Any:
+    setting = os.environ.get("HALFBATCH_PROGRESS")
+    if setting == "0":
+        return None
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if kernel := getattr(shell, "kernel", None):
+        # A front end that could answer input() has a person at it.
+        request = kernel.get_parent() if hasattr(kernel, "get_parent") else {}
+        return _CellOutput() if request.get("content", {}).get("allow_stdin") else None
+    return sys.stderr if setting == "1" or (sys.stderr and sys.stderr.isatty()) else None
+
+
+class _CellOutput:
+    """A file whose last line shows under a cell. A blank line empties that output."""
+
+    encoding = "utf-8"
+    _handle: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display
+
+        bundle = {"text/plain": text.strip()} if text.strip() else {}
+        if self._handle and text:
+            self._handle.update(bundle, raw=True)
+        elif bundle:
+            self._handle = display(bundle, raw=True, display_id=True)

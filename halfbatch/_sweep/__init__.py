@@ -1,0 +1,1 @@
+"""The sweep tool: runs a notebook at every point of a grid."""
