@@ -22,6 +22,7 @@ from halfbatch._model.policies import (
 from halfbatch._model.results import Estimate, Performance
 from halfbatch._model.sizes import Deterministic, Empirical, Exponential, LogNormal, Weibull
 from halfbatch._model.system import System
+from halfbatch._support import pickling as _pickling
 from halfbatch._version import __version__
 
 if TYPE_CHECKING:
@@ -65,6 +66,9 @@ __all__ = [
     "threshold_matrix",
     "timeline",
 ]
+
+_unpickle = _pickling.unpickle  # pickles call this by name, so it must stay
+_pickling.register_former_modules()
 
 # Loaded on first use, because numba and SciPy take far longer to import than a closed form to run.
 _LAZY = {

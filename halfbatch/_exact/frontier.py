@@ -13,11 +13,13 @@ from halfbatch._model.policies import MAX_COUNT, Convoy, Mixture, Policy
 from halfbatch._model.results import Performance
 from halfbatch._model.system import System, check_system, require_one_slot
 from halfbatch._support import validate
+from halfbatch._support.pickling import storable
 
 _MAX_REFERENCE_K = 8192
 _ROUNDING = 1e-12
 
 
+@storable
 class Frontier:
     """The concave hull of the convoy points in the (E[T], X) plane.
 

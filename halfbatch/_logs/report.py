@@ -16,12 +16,14 @@ from halfbatch._logs.workload import Workload
 from halfbatch._model.policies import Policy
 from halfbatch._model.system import System
 from halfbatch._support import validate
+from halfbatch._support.pickling import storable
 from halfbatch._support.text import duration_text
 
 _fill = partial(textwrap.fill, width=88, break_on_hyphens=False)
 _TITLES = {"formula": "paper's formula", "model": "log's run times", "replay": "and its arrivals"}
 
 
+@storable
 @dataclass(frozen=True)
 class Prediction:
     """One method's answer for one policy. Utilisation counts a large job as the whole machine."""
@@ -38,6 +40,7 @@ class Prediction:
         return {**vars(self), "policy": str(self.policy), "k": k}
 
 
+@storable
 @dataclass(frozen=True)
 class Fit:
     """What a log says about convoy sizes. Print it for a report.

@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from halfbatch._logs import easy
 from halfbatch._logs.workload import Workload
 from halfbatch._model.sizes import Floats
+from halfbatch._support.pickling import storable
 from halfbatch._support.text import duration_text
 
 _CLEAR_SHARE, _CLEAR_SECONDS, _PARTS = 0.1, 60, 4
 _LARGE, _SMALL = 0, 1
 
 
+@storable
 @dataclass(frozen=True)
 class Outcome:
     """One schedule of a log's jobs. Utilisation is between the first and the last submission."""
@@ -33,6 +35,7 @@ class Outcome:
         return self.response_seconds, self.small_wait_seconds
 
 
+@storable
 @dataclass(frozen=True)
 class Recommendation:
     """`action` is "change nothing", "large jobs first", "gather" or "cannot tell"."""

@@ -11,11 +11,13 @@ from halfbatch._logs.cells import Clock
 from halfbatch._logs.jobs import JobLog
 from halfbatch._model.sizes import Empirical, Floats
 from halfbatch._model.system import System
+from halfbatch._support.pickling import storable
 from halfbatch._support.text import duration_text, read_duration
 
 MIN_LARGE_JOBS = 10
 
 
+@storable
 @dataclass(frozen=True)
 class Workload:
     """Times are in seconds."""

@@ -11,8 +11,10 @@ import numpy as np
 from halfbatch._model.policies import Policy
 from halfbatch._model.system import System
 from halfbatch._support import validate
+from halfbatch._support.pickling import storable
 
 
+@storable
 @dataclass(frozen=True, slots=True)
 class Action:
     """What the machine does until a `Controller` is next asked.
@@ -44,6 +46,7 @@ class Action:
             validate.store(self, wake_at=validate.real("wake_at", wake))
 
 
+@storable
 class View(NamedTuple):
     """What a `Controller` sees."""
 

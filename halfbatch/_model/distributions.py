@@ -9,6 +9,7 @@ from scipy import stats
 
 from halfbatch._model.sizes import HAZARDS, Distribution, Exponential, Floats, Size
 from halfbatch._support import validate
+from halfbatch._support.pickling import storable
 
 _HOLD_THE_EXPONENTIAL = ("expon", "gamma", "erlang", "weibull_min", "hyperexponential")
 
@@ -72,6 +73,7 @@ def _phases(scv: Floats) -> tuple[Floats, Floats]:
     return 1 - slow, slow
 
 
+@storable
 class _Hyperexponential(stats.rv_continuous):
     """Two exponential phases that each carry half of the mean, 1."""
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from halfbatch._model.system import System, check_system, require_one_slot
 from halfbatch._support import validate
+from halfbatch._support.pickling import storable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +39,7 @@ def _check_level(name: str, level: int, system: System) -> None:
         raise ValueError(f"{name} must be from {system._spare} to n = {system.n}{why}, got {level}")
 
 
+@storable
 @dataclass(frozen=True)
 class Convoy(Policy):
     """Keep `m` small jobs running until the `k`-th large arrival, clear, then serve large jobs.
@@ -65,6 +67,7 @@ class Convoy(Policy):
         _check_level("m", self._level(system), system)
 
 
+@storable
 @dataclass(frozen=True)
 class EarlyClearing(Policy):
     """``Convoy(k)``, except that it drops to `level` from arrival ``k - 1`` on.
@@ -92,6 +95,7 @@ class EarlyClearing(Policy):
         _check_level("level", self._level(system), system)
 
 
+@storable
 @dataclass(frozen=True)
 class FixedSmall(Policy):
     """Admit `n1` small jobs, each as soon as a server is free, then make room for large jobs.
@@ -112,6 +116,7 @@ class FixedSmall(Policy):
         return f"FixedSmall({self.n1}{'' if self.idle else ', idle=False'})"
 
 
+@storable
 @dataclass(frozen=True, init=False)
 class Mixture(Policy):
     """Draw one of the ``(probability, policy)`` components at the start of each cycle.
@@ -158,6 +163,7 @@ def flatten(policy: Policy) -> list[tuple[float, Policy]]:
     ]
 
 
+@storable
 @dataclass(frozen=True)
 class LateDrop:
     """A `LevelPolicy` target: replace the next `after` small jobs to end, then drop to `level`."""
@@ -179,6 +185,7 @@ _MAX_TABLE = 1_000_000
 _MAX_LEVELS = 2000
 
 
+@storable
 @dataclass(frozen=True, init=False, repr=False)
 class LevelPolicy(Policy):
     """Choose a target level at the cycle's start and at each large arrival.
@@ -251,6 +258,7 @@ def _read_rule(key: Any, choice: Any) -> tuple[tuple[int, int | None], Choice]:
     )
 
 
+@storable
 @dataclass(frozen=True, eq=False, repr=False)
 class StatePolicy(Policy):
     """After every event, look up how many jobs of each class should be in service.

@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any
 
+from halfbatch._support.pickling import storable
+
 METRICS = ("response_time", "throughput")
 
 
+@storable
 @dataclass(frozen=True)
 class Performance:
     """Long-run metrics of a policy, and the means of one renewal cycle.
@@ -34,6 +37,7 @@ class Performance:
     cycle_small_jobs: float
 
 
+@storable
 @dataclass(frozen=True)
 class Estimate(Performance):
     """A simulated `Performance`.

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from halfbatch._support import validate
+from halfbatch._support.pickling import storable
 
 Floats = NDArray[np.float64]
 HAZARDS = np.arange(0.25, 30, 0.5)  # -log P(S > x) at the quantiles that a Distribution keeps
@@ -33,6 +34,7 @@ class Size(ABC):
         return math.expm1(self._log_moment(2))
 
 
+@storable
 @dataclass(frozen=True)
 class Exponential(Size):
     """Exponential sizes, which the paper's theory assumes for small jobs."""
@@ -45,6 +47,7 @@ class Exponential(Size):
         return True
 
 
+@storable
 @dataclass(frozen=True)
 class Deterministic(Size):
     """Every job has the same size."""
@@ -53,6 +56,7 @@ class Deterministic(Size):
         return 0.0
 
 
+@storable
 @dataclass(frozen=True)
 class Weibull(Size):
     """Sizes with P(S > x) = exp(-(x / scale)^shape), for a shape from 0.05 to 1000.
@@ -80,6 +84,7 @@ class Weibull(Size):
         return self.shape == 1
 
 
+@storable
 @dataclass(frozen=True, init=False, repr=False)
 class LogNormal(Size):
     """Lognormal sizes with squared coefficient of variation `scv`, from 1e-6 to 1e6."""
@@ -104,6 +109,7 @@ class LogNormal(Size):
         return power * (power - 1) * self._sigma**2 / 2
 
 
+@storable
 @dataclass(frozen=True, init=False, repr=False)
 class Empirical(Size):
     """Sizes drawn with replacement from `samples`, rescaled to mean 1.
@@ -130,6 +136,7 @@ class Empirical(Size):
         return math.log(np.mean(self._values**power))
 
 
+@storable
 @dataclass(frozen=True, repr=False)
 class Distribution(Size):
     """A frozen SciPy distribution, rescaled to mean 1.

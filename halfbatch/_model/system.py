@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from halfbatch._model.sizes import Size, shape_and_mean
 from halfbatch._support import validate
+from halfbatch._support.pickling import storable
 
 MAX_SERVERS = 10_000_000
 
 
+@storable
 @dataclass(frozen=True)
 class _Kept:
     """What ``dataclasses.replace`` hands on, so that a default is not taken for a choice."""
@@ -19,6 +21,7 @@ class _Kept:
     implied: Mapping[str, float] = field(compare=False)  # values that the user never gave
 
 
+@storable
 @dataclass(frozen=True, init=False, repr=False)
 class System:
     """Servers shared by arriving large jobs and an endless supply of one-server small jobs.

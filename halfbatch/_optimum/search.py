@@ -10,11 +10,13 @@ from halfbatch._model.system import System, check_system
 from halfbatch._optimum import pricing
 from halfbatch._optimum.chain import Chain, Solved, require_exponential, require_size, tail_length
 from halfbatch._support import validate
+from halfbatch._support.pickling import storable
 from halfbatch._support.progress import progress_bar
 
 _CUTOFF_TOLERANCE = 1e-7
 
 
+@storable
 @dataclass(frozen=True)
 class Optimum:
     """A point of the Pareto frontier over all policies.

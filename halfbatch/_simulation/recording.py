@@ -14,10 +14,12 @@ from halfbatch._simulation.machine import GAP, LARGE, Stopped
 from halfbatch._simulation.runner import Runner, prepare
 from halfbatch._simulation.sources import Source, random_sources
 from halfbatch._support import validate
+from halfbatch._support.pickling import storable
 
 _MAX_EVENTS = 1_000_000
 
 
+@storable
 @dataclass(frozen=True)
 class Job:
     large: bool
@@ -27,6 +29,7 @@ class Job:
     servers: tuple[int, ...]
 
 
+@storable
 @dataclass(frozen=True)
 class Timeline:
     """The `jobs` of a run in order of start, and the `renewals` at which its cycles end.

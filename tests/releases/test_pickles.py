@@ -62,3 +62,25 @@ def test_a_released_fit():
     assert old.replay(2) == new.replay(2)
     assert old.recommendation.text.split()[0] in str(old)
     assert f'"usable_jobs": {old.usable_jobs}' in old.to_json()
+
+
+def test_a_released_pickle_opens_before_anything_is_imported():
+    path = FOLDER / "system_with_b.pickle"
+    code = f"import pickle; print(pickle.load(open({str(path)!r}, 'rb')).small)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout == "Weibull(shape=0.5)\n", done.stderr
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_new_pickle_names_no_private_module(name):
+    modules = set()
+
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module)
+            return super().find_class(module, name)
+
+    original = STORED[name]()
+    copy = Watching(io.BytesIO(pickle.dumps(original))).load()
+    assert {module for module in modules if "halfbatch" in module} == {"halfbatch"}
+    assert repr(copy) == repr(original)
