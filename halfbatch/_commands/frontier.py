@@ -99,7 +99,7 @@ def report(arguments: Namespace) -> str:
         f"{point.throughput / system.throughput_limit:.1%} of the limit "
         f"{system.throughput_limit:.6g}",
         f"Large jobs arrive at {system.lam:.6g} per {unit_name}, and run for "
-        f"{system._load:.1%} of the time."
+        f"{system.load:.1%} of the time."
         + " If your rates are in another unit, give --large-mean."
         * (not arguments.large_mean),
     ]

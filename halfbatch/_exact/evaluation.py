@@ -46,9 +46,9 @@ def evaluate(system: System, policy: Policy) -> Performance:
 
 
 def _vacation(system: System, policy: Policy) -> vacation.Vacation:
-    if isinstance(policy, Convoy) and (system.small._memoryless or policy.m == 0):
+    if isinstance(policy, Convoy) and (system.small.memoryless or policy.m == 0):
         return vacation.convoy(system, policy.k, policy._level(system))
-    if system.small._memoryless:
+    if system.small.memoryless:
         if isinstance(policy, EarlyClearing):
             return vacation.early_clearing(system, policy.k, policy._level(system))
         if isinstance(policy, FixedSmall):

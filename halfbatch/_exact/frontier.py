@@ -55,7 +55,7 @@ class Frontier:
         self._points: dict[int, Performance] = {}
         # Vertices are named by k, with 0 for the convoy that never delays a large job.
         self._known = [0]
-        if system.small._memoryless:
+        if system.small.memoryless:
             self.label = "Pareto frontier" if system.b == system.n else "conjectured frontier"
             self.first_k = first_vertex(system)
         else:
@@ -112,7 +112,7 @@ class Frontier:
         return self._points[k]
 
     def _convoy(self, k: int) -> Convoy:
-        return Convoy(k) if k else Convoy(1, self.system._spare)
+        return Convoy(k) if k else Convoy(1, self.system.spare)
 
     def _wastes_nothing(self, k: int) -> bool:
         """True with one server or jobs in lockstep, where longer convoys gain nothing."""
@@ -123,7 +123,7 @@ class Frontier:
         """The k of the index-th vertex. A hull that ends repeats its last vertex."""
         if index and self._wastes_nothing(1):
             return 1
-        if self.system.small._memoryless:
+        if self.system.small.memoryless:
             return index and self.first_k + index - 1
         count = 16
         while index >= len(self._known):
@@ -155,7 +155,7 @@ class Frontier:
             return Convoy(1)
         high = 1
         while not reached(high):
-            high = 2 * high if self.system.small._memoryless else high + 1
+            high = 2 * high if self.system.small.memoryless else high + 1
             if high > MAX_COUNT / 2:
                 raise ValueError(f"a target of {target:g} needs k beyond {MAX_COUNT:.0e}")
         index = bisect_left(range(high), True, key=reached)
@@ -184,7 +184,7 @@ def first_vertex(system: System) -> int:
     For b = n the test is (k + a)(k + 1 + a) >= a + a^2 ((H - 1)^2 + H2), with a = lam / mu.
     """
     first, second = clearing_moments(system, system.n)
-    credit = system.lam * (1 / system.mu - first * system._spare / system.b)
+    credit = system.lam * (1 / system.mu - first * system.spare / system.b)
 
     def steepest(k: int) -> bool:
         return k * (k + 1) + 2 * credit * (k + system.lam * first) >= system.lam**2 * second

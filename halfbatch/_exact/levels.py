@@ -15,7 +15,7 @@ def level_after(system: System, policy: LevelPolicy, waiting: int, level: int) -
 
 
 def _outcome(system: System, level: int, target: LateDrop) -> Floats:
-    seen = level_seen(system, level, max(target.level, system._spare))
+    seen = level_seen(system, level, max(target.level, system.spare))
     if target.after and target.level < level:
         drop_begins = (1 + system.lam / (level * system.mu)) ** -target.after
         seen *= drop_begins
@@ -26,18 +26,18 @@ def _outcome(system: System, level: int, target: LateDrop) -> Floats:
 def levels_by_arrival(system: System, policy: LevelPolicy) -> Floats:
     """Row j: the chance that arrival j + 1 sees each level before large service has begun."""
     rows = np.zeros((policy._depth, system.n + 1))
-    alive = np.eye(1, system.n + 1, system._spare)[0]
+    alive = np.eye(1, system.n + 1, system.spare)[0]
     for waiting, seen in enumerate(rows):
         for level in np.flatnonzero(alive):
             seen += alive[level] * level_after(system, policy, waiting, int(level))
         if waiting:
-            seen[system._spare] = 0
+            seen[system.spare] = 0
         alive = seen
     return rows
 
 
 def level_vacation(system: System, policy: LevelPolicy) -> Vacation:
-    lam, floor, levels = system.lam, system._spare, np.arange(system.n + 1)
+    lam, floor, levels = system.lam, system.spare, np.arange(system.n + 1)
     rows = levels_by_arrival(system, policy)
     # The mean time at a level is the chance that the next arrival sees it, over lam.
     periods, alive = rows.sum(axis=1) / lam, rows[-1]

@@ -115,7 +115,7 @@ def threshold_matrix(
 
 def _check_start(system: System, start: int | None) -> int:
     check_system(system)
-    if not system.small._memoryless:
+    if not system.small.memoryless:
         raise ValueError(
             f"replication needs exponential small jobs, got small={system.small}. Use simulate"
         )

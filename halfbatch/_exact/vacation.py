@@ -23,17 +23,17 @@ class Vacation(NamedTuple):
 
 def mg1_response_time(system: System) -> float:
     """The Pollaczek-Khinchine mean: E[T] if small jobs never got in the way."""
-    load = system._load
+    load = system.load
     return system.large_mean * (1 + load * (1 + system.large.scv) / (2 * (1 - load)))
 
 
 def performance(system: System, vacation: Vacation) -> Performance:
     # Each job waiting in the vacation later starts a busy period that delays those behind it,
     # which stretches both the length and the waiting by 1 / (1 - load).
-    load = system._load
+    load = system.load
     length = vacation.length / (1 - load)
     cost = system.lam * length * mg1_response_time(system) + vacation.waiting / (1 - load)
-    beside_large = system._spare * system.mu * load * length
+    beside_large = system.spare * system.mu * load * length
     return from_cycle(system.lam, length, cost, vacation.small_jobs + beside_large)
 
 
@@ -46,14 +46,14 @@ def harmonic_sums(low: int, high: int) -> tuple[float, float]:
 
 def clearing_moments(system: System, level: int) -> tuple[float, float]:
     """E[I] and E[I^2] of the time until a large job fits, starting from `level`."""
-    first, second = harmonic_sums(system._spare, level)
+    first, second = harmonic_sums(system.spare, level)
     return first / system.mu, (first**2 + second) / system.mu**2
 
 
 def clearing_tables(system: System) -> tuple[Floats, Floats]:
     """`clearing_moments` for every level from 0 to n."""
     levels = np.arange(system.n + 1)
-    stages = np.where(levels > system._spare, 1 / (np.maximum(levels, 1) * system.mu), 0)
+    stages = np.where(levels > system.spare, 1 / (np.maximum(levels, 1) * system.mu), 0)
     first = stages.cumsum()
     return first, first**2 + np.square(stages).cumsum()
 
@@ -82,7 +82,7 @@ def gather_and_clear(lam: float, k: int, first: float, second: float, jobs: floa
 
 
 def convoy(system: System, k: int, m: int) -> Vacation:
-    jobs = k * m * system.mu / system.lam + m - system._spare
+    jobs = k * m * system.mu / system.lam + m - system.spare
     return gather_and_clear(system.lam, k, *clearing_moments(system, m), jobs)
 
 
@@ -91,18 +91,18 @@ def early_clearing(system: System, k: int, level: int) -> Vacation:
     first, second = (float(seen @ table) for table in clearing_tables(system))
     # By PASTA, the level seen by arrival k is also the mean level of the period before it.
     mean_level = float(seen @ np.arange(system.n + 1))
-    jobs = ((k - 1) * system.n + mean_level) * system.mu / system.lam + mean_level - system._spare
+    jobs = ((k - 1) * system.n + mean_level) * system.mu / system.lam + mean_level - system.spare
     return gather_and_clear(system.lam, k, first, second, jobs)
 
 
 def fixed_small(system: System, n1: int, idle: bool) -> Vacation:
     lam, full_rate = system.lam, system.n * system.mu
-    top, queued = system._spare + min(n1, system.b), max(n1 - system.b, 0)
+    top, queued = system.spare + min(n1, system.b), max(n1 - system.b, 0)
     # A batch is `queued` completions on a full machine, then a clearing from `top`.
     first, second = clearing_moments(system, top)
     mean = first + queued / full_rate
     square = second - first**2 + queued / full_rate**2 + mean**2
-    log_no_arrival = log_reach(system, top, system._spare)[0] - queued * math.log1p(lam / full_rate)
+    log_no_arrival = log_reach(system, top, system.spare)[0] - queued * math.log1p(lam / full_rate)
     return in_batches(system, n1, idle, mean, square, log_no_arrival)
 
 
@@ -113,6 +113,6 @@ def in_batches(
     lam = system.lam
     if idle:
         pause = math.exp(log_no_arrival) / lam
-        return Vacation(mean + pause, lam * square / 2, n1 + system._spare * system.mu * pause)
+        return Vacation(mean + pause, lam * square / 2, n1 + system.spare * system.mu * pause)
     batches = -1 / math.expm1(log_no_arrival)
     return Vacation(batches * mean, batches * lam * square / 2, batches * n1)

@@ -34,9 +34,9 @@ def check_pair(system: System, policy: Policy) -> None:
 
 
 def _check_level(name: str, level: int, system: System) -> None:
-    if not system._spare <= level <= system.n:
-        why = " (the n - b spare servers always run small jobs)" if system._spare else ""
-        raise ValueError(f"{name} must be from {system._spare} to n = {system.n}{why}, got {level}")
+    if not system.spare <= level <= system.n:
+        why = " (the n - b spare servers always run small jobs)" if system.spare else ""
+        raise ValueError(f"{name} must be from {system.spare} to n = {system.n}{why}, got {level}")
 
 
 @storable

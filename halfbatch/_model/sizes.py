@@ -25,7 +25,7 @@ class Size(ABC):
         """log E[S^power], in logarithms because heavy tails overflow."""
 
     @property
-    def _memoryless(self) -> bool:
+    def memoryless(self) -> bool:
         return False
 
     @property
@@ -43,7 +43,7 @@ class Exponential(Size):
         return math.log(math.factorial(power))
 
     @property
-    def _memoryless(self) -> bool:
+    def memoryless(self) -> bool:
         return True
 
 
@@ -80,7 +80,7 @@ class Weibull(Size):
         return math.lgamma(1 + power / self.shape) + power * math.log(self._scale)
 
     @property
-    def _memoryless(self) -> bool:
+    def memoryless(self) -> bool:
         return self.shape == 1
 
 

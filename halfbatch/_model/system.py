@@ -112,10 +112,10 @@ class System:
             )
         validate.store(self, n=n, lam=float(lam), mu=mu, large=large, small=small, b=b)
         validate.store(self, large_mean=large_mean, _kept=_Kept(b, implied))
-        if self._load >= self._slots:
+        if self.load >= self.slots:
             raise ValueError(
-                f"lam must be below {self._slots / large_mean:.8g}, or the queue of large jobs is "
-                f"unstable: {self._slots} can run at once, for a mean time of large_mean = "
+                f"lam must be below {self.slots / large_mean:.8g}, or the queue of large jobs is "
+                f"unstable: {self.slots} can run at once, for a mean time of large_mean = "
                 f"{large_mean:g}; got {lam!r}"
             )
 
@@ -126,20 +126,20 @@ class System:
     @property
     def throughput_limit(self) -> float:
         """Small-job throughput if no server ever idled: ``mu * (n - lam * large_mean * b)``."""
-        return self.mu * (self.n - self._load * self.b)
+        return self.mu * (self.n - self.load * self.b)
 
     @property
-    def _load(self) -> float:
+    def load(self) -> float:
         """The mean number of large jobs in service."""
         return self.lam * self.large_mean
 
     @property
-    def _spare(self) -> int:
+    def spare(self) -> int:
         """Servers that one large job leaves to small jobs."""
         return self.n - self.b
 
     @property
-    def _slots(self) -> int:
+    def slots(self) -> int:
         """Large jobs that fit at once."""
         return self.n // self.b
 
@@ -149,7 +149,7 @@ def check_system(system: System) -> None:
 
 
 def require_one_slot(system: System, what: str) -> None:
-    if system._slots > 1:
+    if system.slots > 1:
         raise ValueError(
             f"{what} needs b > n/2, so that one large job runs at a time; got b={system.b}, "
             f"n={system.n}. Use optimize, or simulate a Controller"

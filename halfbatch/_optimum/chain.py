@@ -35,7 +35,7 @@ class Solved(NamedTuple):
 
 
 def require_exponential(system: System, what: str) -> None:
-    if not (system.small._memoryless and system.large._memoryless):
+    if not (system.small.memoryless and system.large.memoryless):
         raise ValueError(
             f"{what} needs exponential sizes, got large={system.large}, small={system.small}. "
             "Use Frontier for convoys, or simulate"
@@ -43,7 +43,7 @@ def require_exponential(system: System, what: str) -> None:
 
 
 def require_size(system: System, cutoff: int) -> None:
-    slots = system._slots
+    slots = system.slots
     states = (cutoff + 1) * ((slots + 1) * (system.n + 1) - system.b * slots * (slots + 1) // 2)
     if states > MAX_STATES:
         raise ValueError(
@@ -56,15 +56,15 @@ def require_size(system: System, cutoff: int) -> None:
 def tail_length(system: System) -> int:
     """Arrivals after which a busy period, or a wait for one small job, has become very rare."""
     slowest_exit = system.mu * (system.n % system.b + 1)
-    decay = max(system._load / system._slots, system.lam / (system.lam + slowest_exit))
-    return math.ceil(-22 / math.log(min(decay, 1 - 1e-15))) + system._slots
+    decay = max(system.load / system.slots, system.lam / (system.lam + slowest_exit))
+    return math.ceil(-22 / math.log(min(decay, 1 - 1e-15))) + system.slots
 
 
 class Chain:
     def __init__(self, system: System, cutoff: int, bar: Any = None) -> None:
         require_size(system, cutoff)
         self.system, self.cutoff, self._bar = system, cutoff, bar
-        present, large, small = np.indices((cutoff + 1, system._slots + 1, system.n + 1))
+        present, large, small = np.indices((cutoff + 1, system.slots + 1, system.n + 1))
         self.valid = (large <= present) & (large * system.b + small <= system.n)
         self.size = int(self.valid.sum())
         self.index = np.zeros(self.valid.shape, dtype=np.int64)
@@ -85,9 +85,9 @@ class Chain:
 
         # Arrivals vanish at the cut-off. Charging each more than it could have cost keeps the
         # optimiser from parking there.
-        lost = system._load * (q == cutoff)
+        lost = system.load * (q == cutoff)
         self.reward = m * system.mu - lost * 2 * system.n * system.mu
-        self.holding = q + lost * 2 * cutoff / (system._slots - system._load)
+        self.holding = q + lost * 2 * cutoff / (system.slots - system.load)
         self.draining = self.rule(np.zeros_like(q), np.full_like(q, True, dtype=bool))
 
     def rule(self, small_cap: Jumps, serving: NDArray[np.bool_]) -> Jumps:

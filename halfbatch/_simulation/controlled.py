@@ -69,7 +69,7 @@ def connect(
             fail(error)
 
     tick = min(1 / system.lam, 1 / system.mu, system.large_mean)
-    return Control(_Ask(ask), action, np.empty(system._slots), system.b, tick)
+    return Control(_Ask(ask), action, np.empty(system.slots), system.b, tick)
 
 
 def complaint(controller: Controller, state: Any) -> ValueError:

@@ -118,7 +118,7 @@ def estimate(
     else:
         length = validate.whole("arrivals", arrivals, 1, MAX_COUNT)
     by_arrivals = arrivals is not None
-    carries_over = system._spare > 0 and not system.small._memoryless
+    carries_over = system.spare > 0 and not system.small.memoryless
     batched = carries_over or isinstance(policy, StatePolicy | Controller)
     # The split depends on the problem alone, so the number of workers cannot change the result.
     most = _BATCHED_CHUNKS if batched else max(length * max(system.n, 10) // 250_000, 4)

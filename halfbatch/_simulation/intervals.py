@@ -56,7 +56,7 @@ def shortfall(system: System, policy: Policy, totals: Totals) -> float:
     run's own skewness cannot tell, because the runs that miss those cycles look the calmest. So
     the rule looks at the inputs. Its constants are checked by benchmarks/coverage.py.
     """
-    load = system._load / system._slots
+    load = system.load / system.slots
     busy_periods = 500 + 1500 * load * (1 + system.large.scv) / (1 - load)
     rarest = min(weight for weight, _ in flatten(policy))
     ratios = [
@@ -69,7 +69,7 @@ def shortfall(system: System, policy: Policy, totals: Totals) -> float:
         ratios.append(_draws_needed(system.small) / totals.sums[SMALL_JOBS])
     if isinstance(policy, Controller):
         # Its memory is not among the inputs, but a batch must outlast the swings of its queue.
-        queue = totals.sums[COST] / totals.sums[LENGTH] - system._load
+        queue = totals.sums[COST] / totals.sums[LENGTH] - system.load
         ratios.append(4000 * queue / totals.sums[LARGE_JOBS])
     return float(max(ratios))
 

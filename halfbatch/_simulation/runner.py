@@ -62,7 +62,7 @@ def encode(system: System, policy: Policy) -> Plan | StatePolicy | Controller:
             parts.append((kernels.LEVELS, part._depth, len(rules) - 1))
             for waiting, level in np.ndindex(part._depth, system.n + 1):
                 choice = part._choice(waiting, level)
-                options += [(max(to.level, system._spare), to.after) for to, _ in choice]
+                options += [(max(to.level, system.spare), to.after) for to, _ in choice]
                 option_odds.extend(np.cumsum([weight for _, weight in choice]))
                 rules.append(len(options))
         else:
@@ -132,10 +132,10 @@ class Runner:
             self._plan = controlled.connect(system, plan, rng, fail)
         elif isinstance(plan, StatePolicy):
             self._kernel = kernels.run_table
-            self._plan = Table(plan._actions, plan._second, np.empty(system._slots))
+            self._plan = Table(plan._actions, plan._second, np.empty(system.slots))
         else:
             self._kernel, self._plan = kernels.run_cycles, plan
-            state["spare"] = system._spare
+            state["spare"] = system.spare
         self._call(kernels.start_up)
 
     def run(self, cycles: int, arrivals: int = NO_LIMIT) -> Floats:

@@ -45,7 +45,7 @@ def random_sources(system: System, seed: np.random.SeedSequence) -> list[Source]
 
 def _source(size: Size, rng: np.random.Generator, mean: float) -> Source:
     words = rng.bit_generator.state["state"]["state"]
-    if size._memoryless:
+    if size.memoryless:
         return CompiledSource(words, mean, 0)
     if isinstance(size, Weibull) and size.shape in _SQUARINGS:
         return CompiledSource(words, (mean * size._scale) ** size.shape, _SQUARINGS[size.shape])

@@ -51,14 +51,14 @@ def choose_cycles(cycles: int | None, system: System, longest: Policy | None = N
     # An exponential twin more often has a closed form, but heavy tails make for longer cycles.
     twin = System(system.n, system.lam, system.mu, b=system.b, large_mean=system.large_mean)
     policy = Convoy(5) if longest is None or isinstance(longest, Controller) else longest
-    if twin._slots == 1 or isinstance(policy, StatePolicy):
+    if twin.slots == 1 or isinstance(policy, StatePolicy):
         try:
             point = evaluate(system, policy)
         except ValueError:
             point = evaluate(twin, policy)
         jobs = point.cycle_small_jobs + twin.lam * point.cycle_length
     else:  # an M/M/c queue is empty for at least exp(-load) (1 - load / c) of the time
-        idle = math.exp(-min(twin._load, 500)) * (1 - twin._load / twin._slots)
+        idle = math.exp(-min(twin.load, 500)) * (1 - twin.load / twin.slots)
         jobs = (twin.throughput_limit + twin.lam) * (5 / twin.lam + 1 / twin.mu) / idle
     cycles = min(_USUAL_CYCLES, int(_JOBS_PER_RUN / jobs))
     why = f", as each holds about {jobs:.2g} jobs" * (cycles < _USUAL_CYCLES)

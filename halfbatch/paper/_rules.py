@@ -18,9 +18,9 @@ def threshold_rule(system: System, k: int, m: int, j: int = 1, ahead: int = 0) -
     Run up to `m` small jobs, and start a large job whenever it fits. Once one runs or `k` wait,
     keep small jobs out of one slot for every `j` present. Always keep `ahead` more slots free.
     """
-    chain = Chain(system, k + 2 * j * system._slots + tail_length(system))
-    serving = (chain.present >= k) | (chain.large > 0) | (chain.small <= system._spare)
-    slots = np.minimum(serving * -(-chain.present // j) + ahead, system._slots)
+    chain = Chain(system, k + 2 * j * system.slots + tail_length(system))
+    serving = (chain.present >= k) | (chain.large > 0) | (chain.small <= system.spare)
+    slots = np.minimum(serving * -(-chain.present // j) + ahead, system.slots)
     jumps = chain.rule(np.minimum(m, system.n - slots * system.b), serving)
     return chain.table(jumps, jumps, np.zeros(chain.size))
 
@@ -37,6 +37,6 @@ def threshold_rules(system: System) -> list[Performance]:
     require_exponential(system, "threshold_rules")
     levels = range(system.n % system.b, system.n + 1, system.b)
     rules = [(k, m, j, 0) for k, m, j in product(range(1, 5), levels, (1, 2, 4, 8))]
-    rules += [(1, system.n, j, ahead) for j, ahead in product((1, 2), range(1, system._slots))]
+    rules += [(1, system.n, j, ahead) for j, ahead in product((1, 2), range(1, system.slots))]
     points = [evaluate(system, threshold_rule(system, *rule)) for rule in rules]
     return [points[i] for i in upper_hull([(p.response_time, p.throughput) for p in points])]

@@ -58,7 +58,7 @@ def improve(system: System, policy: LevelPolicy) -> dict[str, Policy]:
 def _check(system: System, policy: LevelPolicy) -> None:
     check_system(system)
     validate.instance("policy", policy, LevelPolicy, "a LevelPolicy")
-    if system.b != system.n or not system.small._memoryless:
+    if system.b != system.n or not system.small.memoryless:
         raise ValueError(
             "improve follows the paper's proof, which needs b = n and exponential small jobs; "
             f"got n={system.n}, b={system.b}, small={system.small}. Use Frontier or optimize"

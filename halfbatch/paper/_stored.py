@@ -60,8 +60,8 @@ def figure_runs(figure: int, scale: float = 1, repeat: int = 0) -> list[Run]:
     """Every point of a figure at `scale` times the paper's sample size, each with its own seed."""
     system = SYSTEMS[figure]
     batches = [10, 20, 40, 80, 160]  # the paper gives the two ends, and no step
-    by_cycles: list[Policy] = [Convoy(1, system._spare), *map(Convoy, range(1, 6))]
-    by_cycles += [Convoy(1, m) for m in range(system._spare + 1, 10)]
+    by_cycles: list[Policy] = [Convoy(1, system.spare), *map(Convoy, range(1, 6))]
+    by_cycles += [Convoy(1, m) for m in range(system.spare + 1, 10)]
     by_cycles += [Convoy(k, 9) for k in range(2, 6)]
     by_cycles += map(FixedSmall, batches)
     others = [*(FixedSmall(n1, idle=False) for n1 in batches), *map(EarlyClearing, range(2, 6))]
@@ -129,7 +129,7 @@ def data_path(name: str) -> Path:
     return shipped[name]
 
 
-def _load(name: str, runs: Sequence[Run]) -> dict[Policy, Estimate]:
+def load(name: str, runs: Sequence[Run]) -> dict[Policy, Estimate]:
     rows = read_rows(path := data_path(name))
     if missing := [run for run in runs if run.key not in rows]:
         raise ValueError(f"{path} lacks {missing[0].policy}; complete it with halfbatch reproduce")
