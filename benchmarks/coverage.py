@@ -29,7 +29,9 @@ CASES = [
     case(hb.FixedSmall(10), lam=0.5),
     case(hb.FixedSmall(10), lam=0.95),
     case(hb.Convoy(1), b=8),
-    case(hb.Convoy(1), b=8, small=hb.Weibull(1 + 1e-9)),  # batch means, with a known answer
+    case(
+        hb.Convoy(1), b=8, small=hb.Weibull(1 + 1e-9)
+    ),  # batch means, with a known answer
     case(MyConvoy(10), 400, lam=0.5),
     case(hb.Convoy(1), large=hb.Weibull(0.5)),
     case(hb.Convoy(1), small=hb.Weibull(0.5)),
@@ -40,7 +42,9 @@ CASES = [
 
 def coverage(system: hb.System, policy: Policy, cycles: int, seeds: range) -> str:
     known = hb.Convoy(3) if isinstance(policy, MyConvoy) else policy
-    exact = hb.evaluate(system if system.b == system.n else hb.System(10, 0.5, 2, b=8), known)
+    exact = hb.evaluate(
+        system if system.b == system.n else hb.System(10, 0.5, 2, b=8), known
+    )
     runs = [estimate(system, policy, cycles, None, seed, None)[0] for seed in seeds]
     shares = [
         sum(low <= getattr(exact, name) <= high for low, high in intervals) / len(runs)
@@ -58,7 +62,10 @@ def main() -> None:
         pilot, shortfall = estimate(system, policy, 200_000, None, 0, None)
         enough = math.ceil(1.05 * pilot.cycles * shortfall)
         seeds = range(10_000 * index, 10_000 * index + count)
-        cells = [coverage(system, policy, cycles, seeds) for cycles in (enough, enough // 100)]
+        cells = [
+            coverage(system, policy, cycles, seeds)
+            for cycles in (enough, enough // 100)
+        ]
         print(f"| {label} | {count} | {' | '.join(cells)} |")
         sys.stdout.flush()
 

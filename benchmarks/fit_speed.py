@@ -31,8 +31,14 @@ print(time.process_time(), re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/statu
 def sacct_text(jobs: pd.DataFrame) -> str:
     start = jobs.submit + jobs.wait
     times = {"Submit": jobs.submit, "Start": start, "End": start + jobs.run}
-    table = pd.DataFrame({k: pd.to_datetime(v + 1e9, unit="s") for k, v in times.items()})
-    numbers = {"ElapsedRaw": jobs.run, "TimelimitRaw": jobs.estimate / 60, "AllocCPUS": jobs.width}
+    table = pd.DataFrame(
+        {k: pd.to_datetime(v + 1e9, unit="s") for k, v in times.items()}
+    )
+    numbers = {
+        "ElapsedRaw": jobs.run,
+        "TimelimitRaw": jobs.estimate / 60,
+        "AllocCPUS": jobs.width,
+    }
     table = table.join(pd.DataFrame(numbers).astype(int)).assign(State="COMPLETED")
     return table.to_csv(sep="|", index_label="JobID", date_format="%Y-%m-%dT%H:%M:%S")
 
@@ -45,7 +51,9 @@ def measure(name: str, count: int, text: str) -> None:
         output = subprocess.check_output(command, text=True)
         wall = time.monotonic() - began
     cpu, kilobytes = map(float, output.split()[-2:])
-    simulated = next((word for word in ("skipped", "shortened") if word in output), "in full")
+    simulated = next(
+        (word for word in ("skipped", "shortened") if word in output), "in full"
+    )
     print(
         f"| {name} | {count:,} | {wall:.1f} s | {cpu:.1f} s | {kilobytes / 1000:.0f} MB "
         f"| {simulated} |",
@@ -54,7 +62,11 @@ def measure(name: str, count: int, text: str) -> None:
 
 
 def main(counts: list[int]) -> None:
-    print("| Log | Jobs | Time | CPU | Memory | Half-batch simulations |\n" + "|---" * 6 + "|")
+    print(
+        "| Log | Jobs | Time | CPU | Memory | Half-batch simulations |\n"
+        + "|---" * 6
+        + "|"
+    )
     for count in counts:
         for name, shape in WORKLOADS.items():
             jobs = made_up_jobs(count, SERVERS, *shape, seed=1)

@@ -22,20 +22,33 @@ REQUESTS = np.array([0.25, 0.5, 1, 2, 4, 8, 12, 24]) * 3600
 
 
 def made_up_jobs(
-    count: int, servers: int, load: float, widest_small: int, large_share: float, seed: int
+    count: int,
+    servers: int,
+    load: float,
+    widest_small: int,
+    large_share: float,
+    seed: int,
 ) -> pd.DataFrame:
     """Bursts, long tails and generous requests. The work is `load` times what the servers do."""
     rng = np.random.default_rng(seed)
     large = rng.random(count) < large_share
     small_widths = np.floor((widest_small + 1) ** rng.random(count))
-    width = np.where(large, rng.integers(servers * 3 // 4, servers + 1, count), small_widths)
+    width = np.where(
+        large, rng.integers(servers * 3 // 4, servers + 1, count), small_widths
+    )
     run = rng.lognormal(7.5, 1.3, count).clip(1, REQUESTS[-1]).round()
     wished = (run * rng.uniform(1, 3, count)).clip(0, REQUESTS[-1])
     arrivals = rng.gamma(0.4, size=count).cumsum()
     submit = (arrivals / arrivals[-1] * (run @ width) / (servers * load)).round()
     estimate = REQUESTS[REQUESTS.searchsorted(wished)]
     jobs = pd.DataFrame(
-        {"submit": submit, "run": run, "width": width, "estimate": estimate, "large": large}
+        {
+            "submit": submit,
+            "run": run,
+            "width": width,
+            "estimate": estimate,
+            "large": large,
+        }
     )
     return jobs.assign(wait=start_times(jobs, servers, None) - submit)
 

@@ -13,7 +13,9 @@ Process = Generator[Any, Any, None]
 class ConvoyModel:
     """The (k, n)-convoy with exponential large jobs and Weibull small jobs."""
 
-    def __init__(self, n: int, lam: float, mu: float, shape: float, k: int, seed: int) -> None:
+    def __init__(
+        self, n: int, lam: float, mu: float, shape: float, k: int, seed: int
+    ) -> None:
         self.n, self.lam, self.mu, self.shape, self.k = n, lam, mu, shape, k
         self.scale = 1 / (mu * math.gamma(1 + 1 / shape))
         self.random, self.env = random.Random(seed), simpy.Environment()
@@ -40,7 +42,9 @@ class ConvoyModel:
     def _scheduler(self, cycles: int) -> Process:
         for _ in range(cycles):
             self.gathered = self.env.event()
-            yield self.env.all_of([self.env.process(self._server()) for _ in range(self.n)])
+            yield self.env.all_of(
+                [self.env.process(self._server()) for _ in range(self.n)]
+            )
             while self.queue.items:
                 arrival = yield self.queue.get()
                 yield self.env.timeout(self.random.expovariate(1))

@@ -37,10 +37,16 @@ class MyConvoy(hb.Controller):
     def decide(self, view: Any) -> hb.Action:
         present = view.waiting + view.large_running
         self.serving = present >= 3 or (self.serving and present > 0)
-        return hb.Action(level=0, start_large=True) if self.serving else hb.Action(level=self.n)
+        return (
+            hb.Action(level=0, start_large=True)
+            if self.serving
+            else hb.Action(level=self.n)
+        )
 
 
-def ours(system: hb.System, policy: Policy, cycles: int, workers: int = 1) -> Callable[[], int]:
+def ours(
+    system: hb.System, policy: Policy, cycles: int, workers: int = 1
+) -> Callable[[], int]:
     return lambda: quietly(system, policy, cycles, workers=workers).jobs
 
 
@@ -50,7 +56,10 @@ def peer(shape: float, n: int = 10) -> int:
 
 
 def floor() -> int:
-    rng, block = np.random.default_rng(0), np.empty(65536)  # reused and in cache: the best case
+    rng, block = (
+        np.random.default_rng(0),
+        np.empty(65536),
+    )  # reused and in cache: the best case
     return sum(rng.standard_exponential(out=block).size for _ in range(600))
 
 
@@ -65,7 +74,9 @@ def measure() -> dict[str, list[float]]:
     convoy = hb.Convoy(3)
     runs: dict[str, Callable[[], int]] = {"floor": floor}
     for shape in SHAPES:
-        runs[f"shape {shape}"] = ours(replace(PAPER, small=hb.Weibull(shape)), convoy, 400_000)
+        runs[f"shape {shape}"] = ours(
+            replace(PAPER, small=hb.Weibull(shape)), convoy, 400_000
+        )
         runs[f"SimPy, shape {shape}"] = partial(peer, shape)
     runs |= {
         "EarlyClearing(3)": ours(PAPER, hb.EarlyClearing(3), 300_000),
@@ -118,9 +129,13 @@ def row(measure: str, value: str, target: str, met: bool) -> None:
 def main() -> None:
     from_rounds = measure()
 
-    def ratio(label: str, top: str, bottom: str, low: float = 0, high: float = np.inf) -> None:
+    def ratio(
+        label: str, top: str, bottom: str, low: float = 0, high: float = np.inf
+    ) -> None:
         value = median(np.divide(from_rounds[top], from_rounds[bottom]))
-        costs = " / ".join(f"{median(from_rounds[name]):,.1f}" for name in (top, bottom))
+        costs = " / ".join(
+            f"{median(from_rounds[name]):,.1f}" for name in (top, bottom)
+        )
         target = f"at least {low}×" if low else f"at most {high}×"
         row(label, f"{value:.3g}× ({costs} ns)", target, low <= value <= high)
 
@@ -128,24 +143,44 @@ def main() -> None:
     for shape in SHAPES:
         name = f"shape {shape}"
         ratio(
-            f"Against SimPy: Convoy(3), {name}", f"SimPy, {name}", name, 120 if shape > 1 else 250
+            f"Against SimPy: Convoy(3), {name}",
+            f"SimPy, {name}",
+            name,
+            120 if shape > 1 else 250,
         )
     for name in ("EarlyClearing(3)", "FixedSmall(4n)", "b = 8"):
         ratio(f"Against SimPy's convoy: {name}", "SimPy, shape 1", name, 120)
     ratio("Against SimPy: a controller", "SimPy, shape 1", "controller", 3)
-    ratio("Against SimPy: a controller, n = 1,000", "SimPy, n = 1,000", "controller, n = 1,000", 50)
+    ratio(
+        "Against SimPy: a controller, n = 1,000",
+        "SimPy, n = 1,000",
+        "controller, n = 1,000",
+        50,
+    )
     ratio("With percentiles against without", "percentiles", "shape 1", high=1.25)
     ratio("Time a job against the floor", "shape 1", "floor", high=1.5)
     ratio("Two workers against one", "one worker", "two workers", 1.7)
-    ratio("Control: two threads of the floor against one", "one thread", "two threads", 1.7)
-    ratio("n = 10,000 against n = 10: Convoy(3)", "convoy, n = 10,000", "shape 1", high=1.5)
+    ratio(
+        "Control: two threads of the floor against one",
+        "one thread",
+        "two threads",
+        1.7,
+    )
+    ratio(
+        "n = 10,000 against n = 10: Convoy(3)",
+        "convoy, n = 10,000",
+        "shape 1",
+        high=1.5,
+    )
     big, small = "FixedSmall(4n), n = 10,000", "FixedSmall(4n)"
     ratio("n = 10,000 against n = 10: FixedSmall(4n)", big, small, high=4)
 
     setup = "s = hb.System(10, 0.5, 2, small=hb.Weibull({})); hb.optimize; "
     setup += "hb.simulate(s, hb.Convoy(1), cycles=10)"
     simulation = "hb.simulate(s, hb.Convoy(1), cycles={})"
-    short, long = (fresh(setup.format(1), simulation.format(count))[1] for count in (1e6, 1e7))
+    short, long = (
+        fresh(setup.format(1), simulation.format(count))[1] for count in (1e6, 1e7)
+    )
     memory = f"{short:.0f} MB, {long:.0f} MB"
     row(
         "Peak memory at 1e6 and 1e7 cycles",
@@ -162,7 +197,9 @@ def main() -> None:
         ("All convoys of figure 4", 0.25, convoys),
     ):
         prepare = setup.format(shape) + "; import halfbatch._exact.renewal"
-        seconds, rival = (fresh(prepare, code)[0] for code in (exact, simulation.format(5e6)))
+        seconds, rival = (
+            fresh(prepare, code)[0] for code in (exact, simulation.format(5e6))
+        )
         row(
             label,
             f"{seconds:.2f} s",

@@ -29,7 +29,9 @@ def timed(words: list[str], folder: Path, notebook: Path) -> np.ndarray:
     """Seconds on the clock, and of CPU in the command and everything that it started."""
     environment = os.environ | {"PYTHON": sys.executable, "NOTEBOOK": str(notebook)}
     start, cpu = time.perf_counter(), sum(os.times()[2:4])
-    done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        words, cwd=folder, env=environment, capture_output=True, text=True
+    )
     seconds = time.perf_counter() - start
     if done.returncode:
         sys.exit(done.stderr)
@@ -44,8 +46,19 @@ def compare(notebook: Path, folder: Path, points: int) -> tuple[np.ndarray, np.n
     grid = f"notebook: {str(notebook)!r}\nparameters:\n  n: [{', '.join(sizes)}]\n"
     (folder / "grid.yml").write_text(grid)
     loop = ["sh", "-c", _LOOP, "sh"]
-    sweep = ["-m", "halfbatch", "sweep", "grid.yml", "--out", notebook.stem, "--workers", "1"]
-    timed([*loop, "9"], folder, notebook)  # fills numba's cache and the disk's for both sides
+    sweep = [
+        "-m",
+        "halfbatch",
+        "sweep",
+        "grid.yml",
+        "--out",
+        notebook.stem,
+        "--workers",
+        "1",
+    ]
+    timed(
+        [*loop, "9"], folder, notebook
+    )  # fills numba's cache and the disk's for both sides
     before = timed([*loop, *sizes[::2]], folder, notebook)
     swept = timed([sys.executable, *sweep], folder, notebook)
     return before + timed([*loop, *sizes[1::2]], folder, notebook), swept
@@ -54,7 +67,13 @@ def compare(notebook: Path, folder: Path, points: int) -> tuple[np.ndarray, np.n
 def write_trivial(path: Path) -> Path:
     new = nbformat.v4.new_code_cell
     cells = [new("n = 10", metadata={"tags": ["parameters"]}), new("2 * n")]
-    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    kernel = {
+        "kernelspec": {
+            "name": "python3",
+            "display_name": "Python 3",
+            "language": "python",
+        }
+    }
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), path)
     return path
 
@@ -75,11 +94,17 @@ def main() -> None:
                 continue
             loop, swept = compare(notebook, Path(name), options.points)
             wall, cpu = (
-                f"{a / b:.3g}× ({a:.1f} / {b:.1f} s)" for a, b in zip(loop, swept, strict=True)
+                f"{a / b:.3g}× ({a:.1f} / {b:.1f} s)"
+                for a, b in zip(loop, swept, strict=True)
             )
-            measure = f"Sweep against a papermill loop: {label}, {options.points} points"
+            measure = (
+                f"Sweep against a papermill loop: {label}, {options.points} points"
+            )
             met = "yes" if loop[0] / swept[0] >= target else "NO"
-            print(f"| {measure} | {wall}; CPU {cpu} | at least {target}× | {met} |", flush=True)
+            print(
+                f"| {measure} | {wall}; CPU {cpu} | at least {target}× | {met} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

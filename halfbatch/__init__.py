@@ -20,7 +20,13 @@ from halfbatch._model.policies import (
     Mixture,
 )
 from halfbatch._model.results import Estimate, Performance
-from halfbatch._model.sizes import Deterministic, Empirical, Exponential, LogNormal, Weibull
+from halfbatch._model.sizes import (
+    Deterministic,
+    Empirical,
+    Exponential,
+    LogNormal,
+    Weibull,
+)
 from halfbatch._model.system import System
 from halfbatch._support import pickling as _pickling
 from halfbatch._version import __version__
@@ -82,7 +88,12 @@ _LAZY = {
     "simulate": "_simulation.estimation",
     "timeline": "_simulation.recording",
 }
-_MODULES = ("explore", "notebook", "paper", "plot")  # not in __all__, or `import *` would load them
+_MODULES = (
+    "explore",
+    "notebook",
+    "paper",
+    "plot",
+)  # not in __all__, or `import *` would load them
 
 
 def __getattr__(name: str) -> object:

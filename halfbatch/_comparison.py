@@ -13,7 +13,9 @@ from halfbatch._model.results import METRICS
 from halfbatch._model.system import System
 from halfbatch._support import validate
 
-_COLUMNS = [(name, part) for name in METRICS for part in ("exact", "simulated", "error")]
+_COLUMNS = [
+    (name, part) for name in METRICS for part in ("exact", "simulated", "error")
+]
 
 
 def compare(
@@ -44,19 +46,32 @@ def compare(
     >>> table.throughput.exact.round(3).to_dict()
     {'Convoy(1)': 7.216, 'Convoy(3)': 8.708}
     """
-    validate.instance("policies", policies, Iterable, "a list such as [Convoy(1), Convoy(3)]")
-    named = list(policies.items() if isinstance(policies, Mapping) else ((p, p) for p in policies))
+    validate.instance(
+        "policies", policies, Iterable, "a list such as [Convoy(1), Convoy(3)]"
+    )
+    named = list(
+        policies.items()
+        if isinstance(policies, Mapping)
+        else ((p, p) for p in policies)
+    )
     for _, policy in named:
         check_pair(system, policy)
     cycles, seed = validate.whole("cycles", cycles, 0), validate.whole("seed", seed, 0)
-    rows = [_row(system, p, cycles, 1000 * seed + index) for index, (_, p) in enumerate(named)]
+    rows = [
+        _row(system, p, cycles, 1000 * seed + index)
+        for index, (_, p) in enumerate(named)
+    ]
     labels = pd.Index([str(label) for label, _ in named], name="policy")
-    return pd.DataFrame(rows, labels, pd.MultiIndex.from_tuples([*_COLUMNS, ("reliable", "")]))
+    return pd.DataFrame(
+        rows, labels, pd.MultiIndex.from_tuples([*_COLUMNS, ("reliable", "")])
+    )
 
 
 def _row(system: System, policy: Policy, cycles: int, seed: int) -> list[float]:
     row = dict.fromkeys(_COLUMNS, math.nan)
-    with suppress(ValueError):  # the pair is valid, so this is only the lack of an exact method
+    with suppress(
+        ValueError
+    ):  # the pair is valid, so this is only the lack of an exact method
         exact = evaluate(system, policy)
         row |= {(name, "exact"): getattr(exact, name) for name in METRICS}
     if not cycles:

@@ -33,7 +33,9 @@ _MARKERS = "o^sDpvP<X>"
 _SERIES = "halfbatch-series"
 
 
-def frontier(system: System, *, corners: int = 7, ax: Axes | None = None, **style: Any) -> Axes:
+def frontier(
+    system: System, *, corners: int = 7, ax: Axes | None = None, **style: Any
+) -> Axes:
     """The first `corners` corners of ``Frontier(system)``, joined, under the limiting throughput.
 
     `style` goes to ``Axes.plot``.
@@ -44,11 +46,18 @@ def frontier(system: System, *, corners: int = 7, ax: Axes | None = None, **styl
     if limit["label"] in ax.get_legend_handles_labels()[1]:
         del limit["label"]
     ax.axhline(system.throughput_limit, **limit)
-    look: Any = {"label": front.label, "linestyle": "-", "markersize": 5, "fillstyle": "full"}
+    look: Any = {
+        "label": front.label,
+        "linestyle": "-",
+        "markersize": 5,
+        "fillstyle": "full",
+    }
     return results(points, ax=ax, **look | normalize_kwargs(style, Line2D))
 
 
-def results(points: Any, *, label: str | None = None, ax: Axes | None = None, **style: Any) -> Axes:
+def results(
+    points: Any, *, label: str | None = None, ax: Axes | None = None, **style: Any
+) -> Axes:
     """One series in the (E[T], X) plane, with 95% error bars for simulated results.
 
     `points` is a result of `evaluate`, `simulate` or `optimize`, a list of them, or a table from
@@ -58,21 +67,39 @@ def results(points: Any, *, label: str | None = None, ax: Axes | None = None, **
     if hasattr(points, "columns"):
         points = [result for _, result in labelled_results(points)]
     names = list(points) if isinstance(points, Mapping) else []
-    listed = points.values() if names else points if isinstance(points, Iterable) else [points]
+    listed = (
+        points.values()
+        if names
+        else points
+        if isinstance(points, Iterable)
+        else [points]
+    )
     rows = [metric_columns(point) for point in listed]
     x, y = (np.array([row[name] for row in rows]) for name in METRICS)
-    across, up = ([r.get(f"{name}_high", r[name]) - r[name] for r in rows] for name in METRICS)
+    across, up = (
+        [r.get(f"{name}_high", r[name]) - r[name] for r in rows] for name in METRICS
+    )
 
     ax = _axes(ax)
     drawn = sum(str(line.get_gid()).startswith(_SERIES) for line in ax.lines)
-    look: Any = {"color": f"C{drawn}", "marker": _MARKERS[drawn % len(_MARKERS)], "linestyle": ""}
+    look: Any = {
+        "color": f"C{drawn}",
+        "marker": _MARKERS[drawn % len(_MARKERS)],
+        "linestyle": "",
+    }
     look |= {"markersize": 7, "fillstyle": "none", "markeredgewidth": 1.3}
     look |= normalize_kwargs(style, Line2D)
     ax.plot(x, y, label=label, gid=f"{_SERIES}-{drawn}", **look)
     if any(across):
         ax.errorbar(x, y, up, across, linestyle="", color=look["color"], linewidth=0.9)
     for name, *spot in zip(names, x, y, strict=False):
-        ax.annotate(str(name), (spot[0], spot[1]), (6, -12), textcoords="offset points", size=9.5)
+        ax.annotate(
+            str(name),
+            (spot[0], spot[1]),
+            (6, -12),
+            textcoords="offset points",
+            size=9.5,
+        )
     ax.set_xlabel(ax.get_xlabel() or "mean response time of large jobs, E[T]")
     ax.set_ylabel(ax.get_ylabel() or "small-job throughput, X")
     if ax.get_legend_handles_labels()[1]:
@@ -80,7 +107,9 @@ def results(points: Any, *, label: str | None = None, ax: Axes | None = None, **
     return ax
 
 
-def timeline(run: "Timeline", *, until: float | None = None, ax: Axes | None = None) -> Axes:
+def timeline(
+    run: "Timeline", *, until: float | None = None, ax: Axes | None = None
+) -> Axes:
     """Which job ran when on which server, up to the time `until` or the run's end.
 
     `run` comes from ``halfbatch.timeline``. Triangles mark the arrivals of large jobs.
@@ -100,7 +129,11 @@ def timeline(run: "Timeline", *, until: float | None = None, ax: Axes | None = N
             for low, high in _bands(job.servers)
         ]
         ax.add_collection(PolyCollection(boxes, fc=face, ec=edge, lw=0.5, label=name))
-    arrivals = [job.arrival for job in run.jobs if job.arrival is not None and job.arrival <= until]
+    arrivals = [
+        job.arrival
+        for job in run.jobs
+        if job.arrival is not None and job.arrival <= until
+    ]
     top = np.full(len(arrivals), 1.04 * n + 0.6)
     ax.plot(arrivals, top, "v", color="#222222", clip_on=False, label="large arrival")
     ax.set(xlim=(0, until), ylim=(0.4, 1.08 * n + 0.7), yticks=sorted({1, n}))

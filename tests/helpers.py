@@ -36,7 +36,9 @@ def assert_agrees(run, exact, errors=4.0):
         low, high = getattr(run, f"{name}_ci")
         error = (high - low) / (2 * 1.96)
         assert error < 0.05 * getattr(exact, name) + 1e-12, "too noisy to show anything"
-        assert getattr(run, name) == pytest.approx(getattr(exact, name), abs=errors * error + 1e-9)
+        assert getattr(run, name) == pytest.approx(
+            getattr(exact, name), abs=errors * error + 1e-9
+        )
 
 
 def command(*words):

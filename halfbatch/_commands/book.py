@@ -27,7 +27,10 @@ def write_book(folder: Path, build: bool) -> None:
         for p in _PATTERNS
         for path in root.glob(p)
     }
-    if any(b"from halfbatch._" in path.read_bytes() for path in folder.glob("chapters/*.ipynb")):
+    if any(
+        b"from halfbatch._" in path.read_bytes()
+        for path in folder.glob("chapters/*.ipynb")
+    ):
         raise ValueError(
             f"{folder} holds chapters from halfbatch 0.1, which import private names that are "
             "gone, and is left alone. To upgrade, run halfbatch book on a new folder, and copy "
@@ -58,7 +61,9 @@ def write_book(folder: Path, build: bool) -> None:
         str(folder.resolve()),
     ]
     # The notebooks must find this environment's Python even if it was never activated.
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    path = os.pathsep.join(
+        [str(Path(sys.executable).parent), os.environ.get("PATH", "")]
+    )
     if subprocess.run(command, env=os.environ | {"PATH": path}).returncode:
         raise RuntimeError("the build failed; the messages above give the cause")
     print(f"The site is at {folder / '_build' / 'html' / 'index.html'}")

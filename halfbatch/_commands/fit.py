@@ -7,14 +7,27 @@ from halfbatch._support.text import read_number, read_whole
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, help="Standard Workload Format or sacct output, or gzip")
-    parser.add_argument("--servers", metavar="N", help="machine size (default: the SWF header's)")
-    parser.add_argument("--max-response", metavar="TIME", help="mean for large jobs, such as 12h")
     parser.add_argument(
-        "--large-above", default="0.5", metavar="SHARE", help="of the machine (default: 0.5)"
+        "log", type=Path, help="Standard Workload Format or sacct output, or gzip"
     )
-    parser.add_argument("--since", metavar="TIME", help="the window's start (default: inferred)")
-    parser.add_argument("--count", metavar="UNIT", help="nodes or cpus (default: nodes, if given)")
+    parser.add_argument(
+        "--servers", metavar="N", help="machine size (default: the SWF header's)"
+    )
+    parser.add_argument(
+        "--max-response", metavar="TIME", help="mean for large jobs, such as 12h"
+    )
+    parser.add_argument(
+        "--large-above",
+        default="0.5",
+        metavar="SHARE",
+        help="of the machine (default: 0.5)",
+    )
+    parser.add_argument(
+        "--since", metavar="TIME", help="the window's start (default: inferred)"
+    )
+    parser.add_argument(
+        "--count", metavar="UNIT", help="nodes or cpus (default: nodes, if given)"
+    )
     parser.add_argument("--seed", default="0", help="for the simulations (default: 0)")
     parser.add_argument("--json", action="store_true", help="print JSON")
 

@@ -25,17 +25,27 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--mu 1/5m --response-time 8h."
     )
     parser.add_argument("--n", required=True, help="servers")
-    parser.add_argument("--lam", required=True, help="large jobs that arrive per unit time")
-    parser.add_argument("--mu", required=True, help="1 over the mean size of a small job")
+    parser.add_argument(
+        "--lam", required=True, help="large jobs that arrive per unit time"
+    )
+    parser.add_argument(
+        "--mu", required=True, help="1 over the mean size of a small job"
+    )
     text = "mean size of a large job, such as 120 or 2h, which sets the time unit (default: 1)"
     parser.add_argument("--large-mean", metavar="TIME", help=text)
     parser.add_argument("--b", help="servers that a large job needs (default: n)")
     for name in ("large", "small"):
         text = f"shape of {name}-job sizes: {SIZES} (default: exponential)"
-        parser.add_argument(f"--{name}", default="exponential", metavar="SIZE", help=text)
+        parser.add_argument(
+            f"--{name}", default="exponential", metavar="SIZE", help=text
+        )
     target = parser.add_mutually_exclusive_group(required=True)
-    target.add_argument("--response-time", metavar="T", help="largest mean response time")
-    target.add_argument("--throughput", metavar="X", help="least small jobs per unit time")
+    target.add_argument(
+        "--response-time", metavar="T", help="largest mean response time"
+    )
+    target.add_argument(
+        "--throughput", metavar="X", help="least small jobs per unit time"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
@@ -48,7 +58,9 @@ def _read(name: str, text: str, unit: str | None) -> float:
     if name in ("n", "b") or not _HAS_UNIT.search(text):
         return read_number(name, text)
     if unit is None:
-        raise ValueError(f"{name} = {text!r} has a unit, so give --large-mean one too, as in 2h")
+        raise ValueError(
+            f"{name} = {text!r} has a unit, so give --large-mean one too, as in 2h"
+        )
     seconds = read_duration("the unit", f"1{unit}")
     if name in ("large_mean", "response_time"):
         return read_duration(name, text) / seconds
@@ -56,7 +68,11 @@ def _read(name: str, text: str, unit: str | None) -> float:
     if not count:
         raise ValueError(f"{name} is a rate, such as 6/d or 1/4h, got {text!r}")
     period = f"1{period}" if period[:1].isalpha() else period
-    return read_number(name, count) * seconds / read_duration(f"the period of {name}", period)
+    return (
+        read_number(name, count)
+        * seconds
+        / read_duration(f"the period of {name}", period)
+    )
 
 
 def report(arguments: Namespace) -> str:
@@ -65,9 +81,15 @@ def report(arguments: Namespace) -> str:
 
     def given(*names: str) -> dict:
         texts = {name: getattr(arguments, name) for name in names}
-        return {name: _read(name, text, unit) for name, text in texts.items() if text is not None}
+        return {
+            name: _read(name, text, unit)
+            for name, text in texts.items()
+            if text is not None
+        }
 
-    sizes: dict = {name: read_size(name, getattr(arguments, name)) for name in ("large", "small")}
+    sizes: dict = {
+        name: read_size(name, getattr(arguments, name)) for name in ("large", "small")
+    }
     system = System(**given("n", "lam", "mu", "b", "large_mean") | sizes)
     unit_name = unit or ("time unit" if arguments.large_mean else "mean large-job size")
     front = Frontier(system)
@@ -76,7 +98,10 @@ def report(arguments: Namespace) -> str:
     if arguments.json:
         document = {
             "format": 1,
-            **{name: getattr(system, name) for name in ("n", "lam", "mu", "b", "throughput_limit")},
+            **{
+                name: getattr(system, name)
+                for name in ("n", "lam", "mu", "b", "throughput_limit")
+            },
             **{name: size_text(size) for name, size in sizes.items()},
             "large_mean": system.large_mean,
             "time_unit": unit_name,
@@ -123,5 +148,7 @@ def policy_in_words(policy: Policy, system: System) -> str:
     parts = flatten(policy)
     if len(parts) == 1:
         return rule(parts[0][1]) + "."
-    options = [f"With probability {weight:.4g}, {rule(part)}." for weight, part in parts]
+    options = [
+        f"With probability {weight:.4g}, {rule(part)}." for weight, part in parts
+    ]
     return " ".join(["each time the large-job queue empties, draw lots.", *options])

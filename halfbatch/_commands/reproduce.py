@@ -13,7 +13,12 @@ from halfbatch.paper._stored import Run
 
 
 def reproduce(
-    out: Path, numbers: list[int], scale: float, repeats: int, workers: int | None, force: bool
+    out: Path,
+    numbers: list[int],
+    scale: float,
+    repeats: int,
+    workers: int | None,
+    force: bool,
 ) -> None:
     """Run what `out` still lacks. Each finished point is saved at once."""
     if repeats:
@@ -21,15 +26,24 @@ def reproduce(
         wanted = {out / "figure4_repeats.csv": runs}
     else:
         wanted = {out / f"figure{n}.csv": stored.figure_runs(n, scale) for n in numbers}
-    done = {path: {} if force else _finished(path, runs) for path, runs in wanted.items()}
-    todo = [(path, r) for path, runs in wanted.items() for r in runs if r.key not in done[path]]
+    done = {
+        path: {} if force else _finished(path, runs) for path, runs in wanted.items()
+    }
+    todo = [
+        (path, r)
+        for path, runs in wanted.items()
+        for r in runs
+        if r.key not in done[path]
+    ]
     if not todo:
         print(f"{out} is complete. Add --force to simulate it again.")
         return
     out.mkdir(parents=True, exist_ok=True)
     started, jobs = time.monotonic(), 0
     layout = "{l_bar}{bar}| {elapsed} so far, about {remaining} left"
-    with tqdm(total=sum(_effort(run) for _, run in todo), bar_format=layout, smoothing=0) as bar:
+    with tqdm(
+        total=sum(_effort(run) for _, run in todo), bar_format=layout, smoothing=0
+    ) as bar:
         for path, run in todo:
             bar.set_description(f"{path.stem} {run.policy!s:<27}")
             result = run.simulate(workers)
@@ -56,5 +70,7 @@ def _finished(path: Path, runs: list[Run]) -> dict[stored.Key, stored.Row]:
 def _effort(run: Run) -> int:
     """Roughly the jobs in a run, for the time estimate."""
     guess = evaluate(replace(run.system, small=Exponential()), run.policy)
-    duration = run.length * (1 / run.system.lam if run.by_arrivals else guess.cycle_length)
+    duration = run.length * (
+        1 / run.system.lam if run.by_arrivals else guess.cycle_length
+    )
     return round(duration * (guess.throughput + run.system.lam))

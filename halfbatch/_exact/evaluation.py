@@ -36,12 +36,18 @@ def evaluate(system: System, policy: Policy) -> Performance:
     """
     check_pair(system, policy)
     if isinstance(policy, Controller):
-        raise ValueError(f"evaluate has no exact method for the Controller {policy}. Use simulate")
+        raise ValueError(
+            f"evaluate has no exact method for the Controller {policy}. Use simulate"
+        )
     if isinstance(policy, StatePolicy):
-        from halfbatch._optimum.chain import evaluate_table  # SciPy's solvers are slow to import
+        from halfbatch._optimum.chain import (
+            evaluate_table,
+        )  # SciPy's solvers are slow to import
 
         return evaluate_table(system, policy)
-    parts = [weight * np.array(_vacation(system, part)) for weight, part in flatten(policy)]
+    parts = [
+        weight * np.array(_vacation(system, part)) for weight, part in flatten(policy)
+    ]
     return vacation.performance(system, vacation.Vacation(*np.sum(parts, axis=0)))
 
 

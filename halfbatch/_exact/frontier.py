@@ -56,7 +56,9 @@ class Frontier:
         # Vertices are named by k, with 0 for the convoy that never delays a large job.
         self._known = [0]
         if system.small.memoryless:
-            self.label = "Pareto frontier" if system.b == system.n else "conjectured frontier"
+            self.label = (
+                "Pareto frontier" if system.b == system.n else "conjectured frontier"
+            )
             self.first_k = first_vertex(system)
         else:
             self.label = "reference curve"
@@ -67,16 +69,22 @@ class Frontier:
 
     def throughput_at(self, response_time: Any) -> Any:
         """The most throughput with a mean response time of at most `response_time`."""
-        return _each(lambda t: evaluate(self.system, self._within(t)).throughput, response_time)
+        return _each(
+            lambda t: evaluate(self.system, self._within(t)).throughput, response_time
+        )
 
     def response_time_at(self, throughput: Any) -> Any:
         """The least mean response time with a throughput of at least `throughput`."""
-        return _each(lambda x: evaluate(self.system, self._reaching(x)).response_time, throughput)
+        return _each(
+            lambda x: evaluate(self.system, self._reaching(x)).response_time, throughput
+        )
 
     def policy_for(self, *, response_time: Any = None, throughput: Any = None) -> Any:
         """The convoy, or mixture of two, that answers one of the two questions above."""
         if (response_time is None) == (throughput is None):
-            raise TypeError("policy_for needs exactly one of response_time and throughput")
+            raise TypeError(
+                "policy_for needs exactly one of response_time and throughput"
+            )
         if throughput is None:
             return _each(self._within, response_time, object)
         return _each(self._reaching, throughput, object)
@@ -88,7 +96,10 @@ class Frontier:
         return [(self._convoy(k), self._point(k)) for k in ks]
 
     def _within(self, response_time: float) -> Policy:
-        budget, least = validate.real("response_time", response_time), self._point(0).response_time
+        budget, least = (
+            validate.real("response_time", response_time),
+            self._point(0).response_time,
+        )
         if budget < least * (1 - _ROUNDING):
             raise ValueError(
                 f"response_time={budget:g} is out of reach: the reachable range is "
@@ -97,7 +108,10 @@ class Frontier:
         return self._meet(lambda point: point.response_time, budget)
 
     def _reaching(self, throughput: float) -> Policy:
-        target, limit = validate.real("throughput", throughput), self.system.throughput_limit
+        target, limit = (
+            validate.real("throughput", throughput),
+            self.system.throughput_limit,
+        )
         attained = self._wastes_nothing(self.first_k)
         if not (0 <= target < limit or (attained and math.isclose(target, limit))):
             raise ValueError(
@@ -138,12 +152,17 @@ class Frontier:
 
     def _settled_hull(self, count: int) -> list[int]:
         """The vertices among k <= count that no later convoy can remove."""
-        points = [(p.response_time, p.throughput) for p in map(self._point, range(count + 1))]
+        points = [
+            (p.response_time, p.throughput) for p in map(self._point, range(count + 1))
+        ]
         hull = upper_hull(points)
         for index in range(1, len(hull)):
             (t0, x0), (t1, x1) = points[hull[index - 1]], points[hull[index]]
             # Later convoys lie right of the last one and under the limit, so under this edge.
-            if x0 + (x1 - x0) / (t1 - t0) * (points[-1][0] - t0) < self.system.throughput_limit:
+            if (
+                x0 + (x1 - x0) / (t1 - t0) * (points[-1][0] - t0)
+                < self.system.throughput_limit
+            ):
                 return hull[:index]
         return hull
 
@@ -157,7 +176,9 @@ class Frontier:
         while not reached(high):
             high = 2 * high if self.system.small.memoryless else high + 1
             if high > MAX_COUNT / 2:
-                raise ValueError(f"a target of {target:g} needs k beyond {MAX_COUNT:.0e}")
+                raise ValueError(
+                    f"a target of {target:g} needs k beyond {MAX_COUNT:.0e}"
+                )
         index = bisect_left(range(high), True, key=reached)
         right = self._vertex(index)
         if index == 0 or metric(self._point(right)) <= target * (1 + _ROUNDING):
@@ -167,7 +188,9 @@ class Frontier:
         under = (target - metric(self._point(left))) * self._point(left).cycle_length
         over = (metric(self._point(right)) - target) * self._point(right).cycle_length
         total = under + over
-        return Mixture([(over / total, self._convoy(left)), (under / total, self._convoy(right))])
+        return Mixture(
+            [(over / total, self._convoy(left)), (under / total, self._convoy(right))]
+        )
 
 
 def _each(look_up: Callable[[Any], Any], values: Any, kind: type = float) -> Any:
@@ -187,7 +210,10 @@ def first_vertex(system: System) -> int:
     credit = system.lam * (1 / system.mu - first * system.spare / system.b)
 
     def steepest(k: int) -> bool:
-        return k * (k + 1) + 2 * credit * (k + system.lam * first) >= system.lam**2 * second
+        return (
+            k * (k + 1) + 2 * credit * (k + system.lam * first)
+            >= system.lam**2 * second
+        )
 
     return bisect_left(range(MAX_COUNT), True, lo=1, key=steepest)
 
@@ -195,7 +221,9 @@ def first_vertex(system: System) -> int:
 def upper_hull(points: Sequence[tuple[float, float]]) -> list[int]:
     """Indices, left to right, of the rising part of the points' concave hull."""
     hull: list[int] = []
-    for index in sorted(range(len(points)), key=lambda i: (points[i][0], -points[i][1])):
+    for index in sorted(
+        range(len(points)), key=lambda i: (points[i][0], -points[i][1])
+    ):
         t, x = points[index]
         if hull and x <= points[hull[-1]][1]:
             continue

@@ -8,10 +8,14 @@ from halfbatch._model.sizes import Floats
 from halfbatch._model.system import System
 
 
-def level_after(system: System, policy: LevelPolicy, waiting: int, level: int) -> Floats:
+def level_after(
+    system: System, policy: LevelPolicy, waiting: int, level: int
+) -> Floats:
     """Distribution of the level at the next arrival. Level n - b includes "service has begun"."""
     choice = policy._choice(waiting, level)
-    return np.sum([weight * _outcome(system, level, target) for target, weight in choice], axis=0)
+    return np.sum(
+        [weight * _outcome(system, level, target) for target, weight in choice], axis=0
+    )
 
 
 def _outcome(system: System, level: int, target: LateDrop) -> Floats:
@@ -41,7 +45,10 @@ def level_vacation(system: System, policy: LevelPolicy) -> Vacation:
     rows = levels_by_arrival(system, policy)
     # The mean time at a level is the chance that the next arrival sees it, over lam.
     periods, alive = rows.sum(axis=1) / lam, rows[-1]
-    length, waiting_time = float(periods.sum()), float(periods @ np.arange(policy._depth))
+    length, waiting_time = (
+        float(periods.sum()),
+        float(periods @ np.arange(policy._depth)),
+    )
     jobs = float(rows.sum(axis=0) @ levels) * system.mu / lam
     first, second = (float(alive @ table) for table in clearing_tables(system))
     return Vacation(

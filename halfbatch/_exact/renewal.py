@@ -20,7 +20,13 @@ from scipy.interpolate import CubicSpline
 
 from halfbatch._exact import tails
 from halfbatch._exact.vacation import Vacation, gather_and_clear
-from halfbatch._model.sizes import Deterministic, Distribution, Floats, LogNormal, Weibull
+from halfbatch._model.sizes import (
+    Deterministic,
+    Distribution,
+    Floats,
+    LogNormal,
+    Weibull,
+)
 from halfbatch._model.system import System
 
 _AGREEMENT = 4e-5  # between successive grids; leaves room for the stated 1e-4
@@ -47,7 +53,9 @@ def convoy(system: System, k: int, m: int) -> Vacation:
         )
     residual, first, second = moments
     jobs = m * (k / rate + residual)  # Wald's identity, server by server
-    return gather_and_clear(system.lam, k, first / system.mu, second / system.mu**2, jobs)
+    return gather_and_clear(
+        system.lam, k, first / system.mu, second / system.mu**2, jobs
+    )
 
 
 def _out_of_reach(size: object, rate: float, k: int) -> ValueError:
@@ -58,10 +66,14 @@ def _out_of_reach(size: object, rate: float, k: int) -> ValueError:
 
 
 def _arrival_range(rate: float, k: int, left_out: float) -> tuple[float, float]:
-    return special.gammaincinv(k, left_out) / rate, special.gammainccinv(k, 1e-11) / rate
+    return special.gammaincinv(k, left_out) / rate, special.gammainccinv(
+        k, 1e-11
+    ) / rate
 
 
-def _arrival_average(rate: float, k: int, t: Floats, weights: Floats, values: Floats) -> Floats:
+def _arrival_average(
+    rate: float, k: int, t: Floats, weights: Floats, values: Floats
+) -> Floats:
     """Average the columns of `values` over the Erlang time of the k-th arrival."""
     log_density = (k - 1) * np.log(t) - rate * t
     weights = weights * np.exp(log_density - log_density.max())
@@ -85,12 +97,17 @@ def _converged_moments(size: tails.Continuous, rate: float, k: int, m: int) -> F
     values = [_moments(size, rate, k, m, refinement) for refinement in (0, 1)]
     previous = values[-1]
     for refinement in range(2, _REFINEMENTS):
-        if len(tails.tail_quadrature(size, 4 + refinement // 2)[0]) * 128 << refinement > _MAX_GRID:
+        if (
+            len(tails.tail_quadrature(size, 4 + refinement // 2)[0]) * 128 << refinement
+            > _MAX_GRID
+        ):
             break
         values.append(_moments(size, rate, k, m, refinement))
         before, last = np.diff(values[-3:], axis=0)
         # Aitken's rule. The method's order is above 1, so errors at least halve with the step.
-        shrink = np.clip(np.divide(last, before, out=np.zeros(3), where=before != 0), 0, 0.5)
+        shrink = np.clip(
+            np.divide(last, before, out=np.zeros(3), where=before != 0), 0, 0.5
+        )
         current = values[-1] + last * shrink / (1 - shrink)
         if np.all(np.abs(current - previous) <= _AGREEMENT * current):
             return current
@@ -98,7 +115,9 @@ def _converged_moments(size: tails.Continuous, rate: float, k: int, m: int) -> F
     raise _out_of_reach(size, rate, k)
 
 
-def _moments(size: tails.Continuous, rate: float, k: int, m: int, refinement: int) -> Floats:
+def _moments(
+    size: tails.Continuous, rate: float, k: int, m: int, refinement: int
+) -> Floats:
     low, high = _arrival_range(rate, k, 1e-5)
     spline = _moment_curves(
         size, m, math.ceil(math.log(low, 4)), math.ceil(math.log(high, 4)), refinement
@@ -112,7 +131,9 @@ def _moment_curves(
     size: tails.Continuous, m: int, lowest: int, highest: int, refinement: int
 ) -> CubicSpline:
     """The three moments as functions of log t."""
-    bands = [_residual_tail(size, band, refinement) for band in range(lowest, highest + 1)]
+    bands = [
+        _residual_tail(size, band, refinement) for band in range(lowest, highest + 1)
+    ]
     t, tail = (np.concatenate(part) for part in zip(*bands, strict=True))
     x, weights = tails.tail_quadrature(size, 4 + refinement // 2)
     largest = tails.any_exceeds(tail, m)
@@ -122,7 +143,9 @@ def _moment_curves(
 
 
 @lru_cache(maxsize=96)
-def _residual_tail(size: tails.Continuous, band: int, refinement: int) -> tuple[Floats, Floats]:
+def _residual_tail(
+    size: tails.Continuous, band: int, refinement: int
+) -> tuple[Floats, Floats]:
     """Times t in (4^(band-1), 4^band], and G(t, x) at the quadrature nodes x.
 
     Each band has its own grid, because heavy tails put structure on every time scale.
@@ -137,11 +160,15 @@ def _residual_tail(size: tails.Continuous, band: int, refinement: int) -> tuple[
     # Simpson's rule misses the singularity at 0, and the corners that a user's distribution has.
     near = grid[:, :-1] < (4096 if isinstance(size, Distribution) else 8) * step
     starts = grid[:, :-1][near]
-    kernel[near] = tails.mean_excess(size, starts) - tails.mean_excess(size, starts + step)
+    kernel[near] = tails.mean_excess(size, starts) - tails.mean_excess(
+        size, starts + step
+    )
 
     # Dividing the transforms solves for dU/du; the damping keeps their wrap-around negligible.
     damping = 1e-3 ** (np.arange(cells) / cells)
-    ended, unit = (fft.rfft(row * damping, 4 * cells) for row in (1 - tail[0, 1:], kernel[0]))
+    ended, unit = (
+        fft.rfft(row * damping, 4 * cells) for row in (1 - tail[0, 1:], kernel[0])
+    )
     density = fft.irfft(ended / unit)[:cells] / damping
     renewed = fft.irfft(fft.rfft(kernel[1:], 2 * cells) * fft.rfft(density, 2 * cells))
     keep = np.arange(cells // 4 + 8, cells + 1, 8)

@@ -16,7 +16,9 @@ from halfbatch._support import validate
 _MAX_DENSE_LEVEL = 2000
 
 
-def replicate(system: System, seen: Mapping[int, Any], start: int | None = None) -> dict[int, Any]:
+def replicate(
+    system: System, seen: Mapping[int, Any], start: int | None = None
+) -> dict[int, Any]:
     """The mixture of threshold policies under which the next arrival sees the levels in `seen`.
 
     Targets above `start` are Hold-at policies, and the others Drop-to policies. With F the
@@ -44,7 +46,9 @@ def replicate(system: System, seen: Mapping[int, Any], start: int | None = None)
     """
     start = _check_start(system, start)
     validate.instance("seen", seen, Mapping, "a mapping from level to probability")
-    levels = [validate.whole("each level in seen", level, 0, system.n) for level in seen]
+    levels = [
+        validate.whole("each level in seen", level, 0, system.n) for level in seen
+    ]
     weights: list[Any] = validate.probabilities("seen", seen.values())
     kinds = list(seen.values())
     exact = all(isinstance(w, Rational) for w in kinds) and Fraction in map(type, kinds)
@@ -52,9 +56,13 @@ def replicate(system: System, seen: Mapping[int, Any], start: int | None = None)
         validate.whole("start, with exact fractions,", start, 0, _MAX_DENSE_LEVEL)
         weights = [Fraction(weight) for weight in kinds]
         if sum(weights) != 1:
-            raise ValueError(f"the probabilities in seen must sum to 1, got {sum(weights)}")
+            raise ValueError(
+                f"the probabilities in seen must sum to 1, got {sum(weights)}"
+            )
 
-    mixture = {level: w for level, w in zip(levels, weights, strict=True) if level > start}
+    mixture = {
+        level: w for level, w in zip(levels, weights, strict=True) if level > start
+    }
     below = np.zeros(start + 1, dtype=object if exact else float)
     for level, weight in zip(levels, weights, strict=True):
         if level <= start:
@@ -62,7 +70,9 @@ def replicate(system: System, seen: Mapping[int, Any], start: int | None = None)
     cumulative = below.cumsum()
     ahead = _completion_first(system, start, exact)
     # The mass at each level beyond what passing through it on the way down leaves there.
-    surplus = np.concatenate([cumulative[:1], cumulative[1:] - cumulative[:-1] / ahead[1:]])
+    surplus = np.concatenate(
+        [cumulative[:1], cumulative[1:] - cumulative[:-1] / ahead[1:]]
+    )
     slack = 0 if exact else 1e-12 * cumulative + 1e-300
     impossible = np.flatnonzero(surplus < -1000 * slack)
     if impossible.size:
@@ -79,11 +89,17 @@ def replicate(system: System, seen: Mapping[int, Any], start: int | None = None)
         drops = np.exp(np.log(surplus[used]) - log_reach(system, start, 0)[used])
     mixture.update(zip(used.tolist(), drops.tolist(), strict=True))
     total = sum(mixture.values())
-    return {level: w / total for level, w in sorted(mixture.items(), reverse=True) if w > 0}
+    return {
+        level: w / total for level, w in sorted(mixture.items(), reverse=True) if w > 0
+    }
 
 
 def threshold_matrix(
-    system: System, start: int | None = None, *, inverse: bool = False, exact: bool = False
+    system: System,
+    start: int | None = None,
+    *,
+    inverse: bool = False,
+    exact: bool = False,
 ) -> NDArray[Any]:
     """The paper's matrix P, or its explicit inverse, with levels ordered from `start` down to 0.
 
@@ -99,7 +115,9 @@ def threshold_matrix(
     """
     start = validate.whole("start", _check_start(system, start), 0, _MAX_DENSE_LEVEL)
     if inverse and not exact and log_reach(system, start, 0)[0] < -700:
-        raise ValueError("the inverse of P overflows here. Pass exact=True, or use replicate")
+        raise ValueError(
+            "the inverse of P overflows here. Pass exact=True, or use replicate"
+        )
     ahead = _completion_first(system, start, exact)
     reach = _reach(ahead)
     matrix = np.full((start + 1, start + 1), 0 * reach[0], dtype=reach.dtype)
@@ -108,7 +126,9 @@ def threshold_matrix(
         if level:
             arrival_first = 1 - ahead[level]
             matrix[row, row + 1 :] = (
-                -arrival_first / reach[level - 1] if inverse else arrival_first * reach[level]
+                -arrival_first / reach[level - 1]
+                if inverse
+                else arrival_first * reach[level]
             )
     return matrix
 
@@ -132,7 +152,9 @@ def _completion_first(system: System, start: int, exact: bool) -> NDArray[Any]:
     """p_r for r = 0..start: the chance that a small job ends before the next arrival."""
     if exact:
         ratio = as_fraction(system.lam) / as_fraction(system.mu)
-        return np.array([level / (level + ratio) for level in range(start + 1)], dtype=object)
+        return np.array(
+            [level / (level + ratio) for level in range(start + 1)], dtype=object
+        )
     levels = np.arange(start + 1)
     return levels / (levels + system.lam / system.mu)
 

@@ -28,7 +28,9 @@ def survival(size: Continuous, x: Floats) -> Floats:
     if isinstance(size, Distribution):
         with np.errstate(all="ignore"):
             tail = size._frozen.sf(x * size._mean)
-        return np.where(np.isnan(tail), x < 1, tail)  # some of SciPy's formulas fail at either end
+        return np.where(
+            np.isnan(tail), x < 1, tail
+        )  # some of SciPy's formulas fail at either end
     if isinstance(size, Weibull):
         return np.exp(-_hazard(size, x))
     return special.ndtr(-_standard_score(size, x))
@@ -58,7 +60,9 @@ def square_excess(size: Weibull | LogNormal, x: Floats) -> Floats:
 def quantile(size: Continuous, hazard: Floats) -> Floats:
     """The x with P(S > x) = exp(-hazard)."""
     if isinstance(size, Distribution):
-        with warnings.catch_warnings(action="ignore"):  # `is_tabulated` judges the outcome
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # `is_tabulated` judges the outcome
             return size._frozen.isf(np.exp(-hazard)) / size._mean
     if isinstance(size, Weibull):
         return size._scale * hazard ** (1 / size.shape)
@@ -74,7 +78,29 @@ def gauss(edges: Floats, order: int) -> tuple[Floats, Floats]:
 
 _MAX_PANELS = 128
 _HAZARDS = np.array(
-    [1e-5, 1e-3, 0.03, 0.3, 1, 2, 3, 4.5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 52, 70, 100, 150]
+    [
+        1e-5,
+        1e-3,
+        0.03,
+        0.3,
+        1,
+        2,
+        3,
+        4.5,
+        6,
+        8,
+        10,
+        13,
+        16,
+        20,
+        25,
+        32,
+        40,
+        52,
+        70,
+        100,
+        150,
+    ]
 )
 
 
@@ -131,7 +157,9 @@ def tail_quadrature(size: Continuous, order: int) -> tuple[Floats, Floats]:
     log_x, log_weights = gauss(np.log(edges), order)
     first_x, first_weights = gauss(np.array([0, edges[0]]), 2)
     x = np.exp(log_x)
-    return np.concatenate([first_x, x]), np.concatenate([first_weights, x * log_weights])
+    return np.concatenate([first_x, x]), np.concatenate(
+        [first_weights, x * log_weights]
+    )
 
 
 def any_exceeds(tail: Floats, count: int) -> Floats:

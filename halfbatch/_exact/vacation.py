@@ -32,7 +32,9 @@ def performance(system: System, vacation: Vacation) -> Performance:
     # which stretches both the length and the waiting by 1 / (1 - load).
     load = system.load
     length = vacation.length / (1 - load)
-    cost = system.lam * length * mg1_response_time(system) + vacation.waiting / (1 - load)
+    cost = system.lam * length * mg1_response_time(system) + vacation.waiting / (
+        1 - load
+    )
     beside_large = system.spare * system.mu * load * length
     return from_cycle(system.lam, length, cost, vacation.small_jobs + beside_large)
 
@@ -76,9 +78,13 @@ def level_seen(system: System, start: int, target: int) -> Floats:
     return seen
 
 
-def gather_and_clear(lam: float, k: int, first: float, second: float, jobs: float) -> Vacation:
+def gather_and_clear(
+    lam: float, k: int, first: float, second: float, jobs: float
+) -> Vacation:
     """Wait for `k` arrivals, then for a clearing time with moments `first` and `second`."""
-    return Vacation(k / lam + first, k * (k - 1) / (2 * lam) + k * first + lam * second / 2, jobs)
+    return Vacation(
+        k / lam + first, k * (k - 1) / (2 * lam) + k * first + lam * second / 2, jobs
+    )
 
 
 def convoy(system: System, k: int, m: int) -> Vacation:
@@ -91,7 +97,11 @@ def early_clearing(system: System, k: int, level: int) -> Vacation:
     first, second = (float(seen @ table) for table in clearing_tables(system))
     # By PASTA, the level seen by arrival k is also the mean level of the period before it.
     mean_level = float(seen @ np.arange(system.n + 1))
-    jobs = ((k - 1) * system.n + mean_level) * system.mu / system.lam + mean_level - system.spare
+    jobs = (
+        ((k - 1) * system.n + mean_level) * system.mu / system.lam
+        + mean_level
+        - system.spare
+    )
     return gather_and_clear(system.lam, k, first, second, jobs)
 
 
@@ -102,17 +112,26 @@ def fixed_small(system: System, n1: int, idle: bool) -> Vacation:
     first, second = clearing_moments(system, top)
     mean = first + queued / full_rate
     square = second - first**2 + queued / full_rate**2 + mean**2
-    log_no_arrival = log_reach(system, top, system.spare)[0] - queued * math.log1p(lam / full_rate)
+    log_no_arrival = log_reach(system, top, system.spare)[0] - queued * math.log1p(
+        lam / full_rate
+    )
     return in_batches(system, n1, idle, mean, square, log_no_arrival)
 
 
 def in_batches(
-    system: System, n1: int, idle: bool, mean: float, square: float, log_no_arrival: float
+    system: System,
+    n1: int,
+    idle: bool,
+    mean: float,
+    square: float,
+    log_no_arrival: float,
 ) -> Vacation:
     """`FixedSmall`, from a batch's two moments and the chance that no large job arrives in it."""
     lam = system.lam
     if idle:
         pause = math.exp(log_no_arrival) / lam
-        return Vacation(mean + pause, lam * square / 2, n1 + system.spare * system.mu * pause)
+        return Vacation(
+            mean + pause, lam * square / 2, n1 + system.spare * system.mu * pause
+        )
     batches = -1 / math.expm1(log_no_arrival)
     return Vacation(batches * mean, batches * lam * square / 2, batches * n1)

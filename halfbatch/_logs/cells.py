@@ -8,7 +8,9 @@ from functools import lru_cache
 from halfbatch._support.text import clock_seconds
 
 UNSET = {"", "unknown", "none", "nan", "nat", "na", "n/a", "null"}
-_WRITTEN = re.compile(r"(.{6,30}?)[T, -]+(\d\d?)[:.](\d\d)(?:[:.](\d\d))?\s*(?:([AP])\.?M\.?)?")
+_WRITTEN = re.compile(
+    r"(.{6,30}?)[T, -]+(\d\d?)[:.](\d\d)(?:[:.](\d\d))?\s*(?:([AP])\.?M\.?)?"
+)
 
 
 class Clock:
@@ -24,7 +26,9 @@ class Clock:
         if text[4:5] == "-" and len(text) > 10:  # a date alone has lost its time of day
             with suppress(ValueError):
                 moment = datetime.fromisoformat(text)
-                return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+                return (
+                    moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+                ).timestamp()
         # A spreadsheet counts days from 1900. Only the fractions tell those from epoch seconds.
         self._serial |= bool(re.fullmatch(r"\d{5}[.,]0*[1-9]\d*", text))
         if self._serial and re.fullmatch(r"\d{5}([.,]\d+)?", text):
@@ -46,7 +50,13 @@ class Clock:
 @lru_cache(4096)
 def _midnight(date: str, day_first: bool) -> float | None:
     words = " ".join(re.findall(r"\w+", date))
-    for order in ("%d %m" if day_first else "%m %d", "%d %b", "%d %B", "%b %d", "%B %d"):
+    for order in (
+        "%d %m" if day_first else "%m %d",
+        "%d %b",
+        "%d %B",
+        "%b %d",
+        "%B %d",
+    ):
         for layout in (f"{order} %Y", f"{order} %y", "%Y %m %d"):
             with suppress(ValueError):
                 return datetime.strptime(words, layout).replace(tzinfo=UTC).timestamp()
@@ -71,6 +81,8 @@ def count(text: str, column: str) -> float:
         return int(re.sub(r"\D", "", text))
     number = text.upper().replace(",", ".")
     match = re.fullmatch(r"(\d{1,15}(?:\.\d+)?(?:E\+?\d\d?)?)([KM]?)", number)
-    if not match or (not match[2] and (float(number) % 1 or re.search(r"\.\d{3}$", number))):
+    if not match or (
+        not match[2] and (float(number) % 1 or re.search(r"\.\d{3}$", number))
+    ):
         raise ValueError(f"cannot read {column} {text[:40]!r} as a whole number")
     return round(float(match[1]) * {"": 1, "K": 1024, "M": 1024**2}[match[2]])

@@ -23,7 +23,9 @@ def start_times(jobs: Any, servers: int, k: int | None) -> Floats:
     # Like jobs sit together in the queue's tree, so that a search can pass over many at once.
     leaves = len(jobs) + np.lexsort((-width, np.log2(estimate).round())).argsort()
     gathered = np.array(jobs["large"], bool) & (k is not None)
-    return _schedule(submit, run, width, estimate, gathered, leaves, float(servers), k or 0)
+    return _schedule(
+        submit, run, width, estimate, gathered, leaves, float(servers), k or 0
+    )
 
 
 @cached
@@ -64,13 +66,19 @@ def _schedule(
                 _store(queue, leaves[job], (float(job), width[job], estimate[job]))
             if in_convoy or len(held) >= k or arrived == count:
                 for job in held:
-                    _store(queue, leaves[job], (float(job - count), width[job], estimate[job]))
+                    _store(
+                        queue,
+                        leaves[job],
+                        (float(job - count), width[job], estimate[job]),
+                    )
                 in_convoy += len(held)
                 held.clear()
 
         while queue[1, 1] <= free:
             job = int(queue[1, 0]) % count
-            if width[job] > free:  # move the reservation to the first time at which the head fits
+            if (
+                width[job] > free
+            ):  # move the reservation to the first time at which the head fits
                 while free + promised < width[job]:
                     heappush(soon, -heappop(later))
                     promised += due[-soon[0]]
@@ -81,7 +89,9 @@ def _schedule(
                         heappush(later, time)
                     else:
                         del due[time]
-                place = _backfill(queue, now, -soon[0], free, free + promised - width[job])
+                place = _backfill(
+                    queue, now, -soon[0], free, free + promised - width[job]
+                )
                 if place == np.inf:
                     break
                 job = int(place) % count
@@ -102,16 +112,24 @@ def _store(queue: Floats, node: int, values: tuple[float, float, float]) -> None
     while node > 1:
         node //= 2
         for column in range(3):
-            queue[node, column] = min(queue[2 * node, column], queue[2 * node + 1, column])
+            queue[node, column] = min(
+                queue[2 * node, column], queue[2 * node + 1, column]
+            )
 
 
 @cached
-def _backfill(queue: Floats, now: float, reserved: float, free: float, spare: float) -> float:
+def _backfill(
+    queue: Floats, now: float, reserved: float, free: float, spare: float
+) -> float:
     """The first place whose job fits now and cannot delay the head, or infinity."""
     first, node = np.inf, 1
     while True:
         place, width, estimate = queue[node, 0], queue[node, 1], queue[node, 2]
-        if place < first and width <= free and (width <= spare or now + estimate <= reserved):
+        if (
+            place < first
+            and width <= free
+            and (width <= spare or now + estimate <= reserved)
+        ):
             if 2 * node < len(queue):
                 node *= 2
                 continue

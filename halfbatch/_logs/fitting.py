@@ -66,8 +66,12 @@ def fit(
         Whether to show what is being done, in a terminal or a notebook in use.
     """
     validate.instance("log", log, str | os.PathLike, "the path of a file")
-    servers = None if servers is None else validate.whole("servers", servers, 1, MAX_SERVERS)
-    budget = None if max_response is None else read_duration("max_response", max_response)
+    servers = (
+        None if servers is None else validate.whole("servers", servers, 1, MAX_SERVERS)
+    )
+    budget = (
+        None if max_response is None else read_duration("max_response", max_response)
+    )
     large_above = validate.real("large_above", large_above, 0, 1)
     seed = seed if seed is None else validate.whole("seed", seed, 0)
     if str(count).lower() not in _UNITS:
@@ -100,7 +104,9 @@ def fit(
     carried = max(rows[0].utilisation, recorded.utilisation if recorded else 0)
     if advice and advice.utilisation < min(carried, 1):
         advice = None  # it could not do the work that this machine already does
-    left_out = jobs.left_out + Counter({"submitted before the window": len(workload.earlier)})
+    left_out = jobs.left_out + Counter(
+        {"submitted before the window": len(workload.earlier)}
+    )
     return Fit(
         rows=jobs.rows,
         usable_jobs=len(workload.jobs),
@@ -123,10 +129,17 @@ def fit(
 
 
 def _half_batch(
-    workload: Workload, system: System, ks: list[int], seed: int, tell: Tell, progress: bool
+    workload: Workload,
+    system: System,
+    ks: list[int],
+    seed: int,
+    tell: Tell,
+    progress: bool,
 ) -> tuple[list[Prediction], Callable[[Policy], Prediction]]:
     """The table of predictions, and the means to replay further policies."""
-    arrivals = min(replay.affordable_passes(workload) * workload.large_runs.size, 500_000)
+    arrivals = min(
+        replay.affordable_passes(workload) * workload.large_runs.size, 500_000
+    )
 
     def predicted(method: str, policy: Policy, result: Performance) -> Prediction:
         low, high = getattr(result, "response_time_ci", (0, math.inf))
@@ -134,14 +147,20 @@ def _half_batch(
             method,
             policy,
             result.response_time * workload.unit,
-            (low * workload.unit, high * workload.unit) if math.isfinite(high) else None,
-            min(system.lam + result.throughput / (system.n * system.mu), 1.0),  # despite noise
+            (low * workload.unit, high * workload.unit)
+            if math.isfinite(high)
+            else None,
+            min(
+                system.lam + result.throughput / (system.n * system.mu), 1.0
+            ),  # despite noise
         )
 
     @cache
     def replayed(policy: Policy) -> Prediction:
         tell(f"simulating the half-batch model, {policy}")
-        return predicted("replay", policy, replay.replay(workload, system, policy, seed, progress))
+        return predicted(
+            "replay", policy, replay.replay(workload, system, policy, seed, progress)
+        )
 
     table, exponential = [], replace(system, small=Exponential())
     for policy in [_NO_SMALL_JOBS, *map(Convoy, ks)]:
@@ -154,7 +173,10 @@ def _half_batch(
 
 
 def _advise(
-    replayed: Callable[[Policy], Prediction], tried: Sequence[Convoy], budget: float, largest_k: int
+    replayed: Callable[[Policy], Prediction],
+    tried: Sequence[Convoy],
+    budget: float,
+    largest_k: int,
 ) -> Prediction | None:
     """A whole k if one fits the budget; else convoys in only some cycles; else nothing."""
 
@@ -164,19 +186,29 @@ def _advise(
     if fitting := [policy for policy in tried if not too_slow(policy)]:
         low = fitting[-1].k
         high = next((policy.k for policy in tried if policy.k > low), largest_k + 1)
-        k = bisect_left(range(high), True, lo=low + 1, key=lambda k: too_slow(Convoy(k))) - 1
+        k = (
+            bisect_left(
+                range(high), True, lo=low + 1, key=lambda k: too_slow(Convoy(k))
+            )
+            - 1
+        )
         # Of two sizes that fill the machine equally, the smaller is the faster.
-        return max(map(replayed, [*fitting, Convoy(k)]), key=lambda p: round(p.utilisation, 4))
+        return max(
+            map(replayed, [*fitting, Convoy(k)]), key=lambda p: round(p.utilisation, 4)
+        )
     if too_slow(_NO_SMALL_JOBS):
         return None
     base = replayed(_NO_SMALL_JOBS)
     steepest = max(
         map(replayed, tried),
         key=lambda p: (
-            (p.utilisation - base.utilisation) / (p.response_seconds - base.response_seconds)
+            (p.utilisation - base.utilisation)
+            / (p.response_seconds - base.response_seconds)
         ),
     )
     mixtures: list[Policy] = [_NO_SMALL_JOBS]
     for share in np.geomspace(0.001, 0.99, 127).round(4).tolist():
-        mixtures.append(Mixture([(1 - share, _NO_SMALL_JOBS), (share, steepest.policy)]))
+        mixtures.append(
+            Mixture([(1 - share, _NO_SMALL_JOBS), (share, steepest.policy)])
+        )
     return replayed(mixtures[bisect_left(mixtures, True, lo=1, key=too_slow) - 1])

@@ -31,11 +31,15 @@ class JobLog:
         self.origin: float | None = 0  # the epoch time at which the log's clock shows 0
         self.local_dates = False  # such as 01/02/2024
         self.ids: list[str] = []
-        self.submit, self.run, self.width, self.wait, self.limit = (array("d") for _ in range(5))
+        self.submit, self.run, self.width, self.wait, self.limit = (
+            array("d") for _ in range(5)
+        )
         self.rows = 0
         self.left_out: Counter[str] = Counter()
         self.first_problem = ""
-        self.doubts: dict[str, tuple[int, int]] = {}  # how many rows, and the first one's line
+        self.doubts: dict[
+            str, tuple[int, int]
+        ] = {}  # how many rows, and the first one's line
 
     def add(self, name: str, job: Job) -> None:
         """Keep the job if it held the machine."""

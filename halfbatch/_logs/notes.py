@@ -12,7 +12,9 @@ from halfbatch._support.text import duration_text
 _FEW_LARGE_JOBS = 100
 
 
-def about_the_log(log: JobLog, workload: Workload, window_inferred: bool) -> Iterator[str]:
+def about_the_log(
+    log: JobLog, workload: Workload, window_inferred: bool
+) -> Iterator[str]:
     jobs, servers = workload.jobs, workload.servers
     if log.first_problem:
         yield f"The first unreadable row is at {log.first_problem}."
@@ -47,7 +49,8 @@ def about_the_log(log: JobLog, workload: Workload, window_inferred: bool) -> Ite
         "the load of large jobs": large.run,
         "the large jobs' recorded response time": large.wait + large.run,
         "the small jobs' recorded wait": small.wait,
-        "the small jobs' squared run times, which set the half-batch drain": small.run**2,
+        "the small jobs' squared run times, which set the half-batch drain": small.run
+        ** 2,
     }
     for what, values in totals.items():
         if values.count() >= 10 and values.max() > max(values.sum() / 2, 60):

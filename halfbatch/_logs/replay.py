@@ -32,12 +32,18 @@ def replay(
 
     def sources(system: System, seed: np.random.SeedSequence) -> list[Source]:
         logged = (workload.large_gaps, workload.large_runs)
-        return [*(repeating(v / workload.unit) for v in logged), *random_sources(system, seed)[2:]]
+        return [
+            *(repeating(v / workload.unit) for v in logged),
+            *random_sources(system, seed)[2:],
+        ]
 
     def one_pass(runner: Runner, _: int) -> Totals:
         totals = advance(runner, workload.large_runs.size, by_arrivals=True)
         # A pass overshoots the log's end, so rescale its length to the log's own load.
-        busy = np.resize(workload.large_runs, int(totals.sums[LARGE_JOBS])).sum() / workload.unit
+        busy = (
+            np.resize(workload.large_runs, int(totals.sums[LARGE_JOBS])).sum()
+            / workload.unit
+        )
         totals.sums[LENGTH] = (totals.sums[LENGTH] - busy) / (1 - system.lam)
         return totals.as_batch()
 

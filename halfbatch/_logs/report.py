@@ -20,7 +20,11 @@ from halfbatch._support.pickling import storable
 from halfbatch._support.text import duration_text
 
 _fill = partial(textwrap.fill, width=88, break_on_hyphens=False)
-_TITLES = {"formula": "paper's formula", "model": "log's run times", "replay": "and its arrivals"}
+_TITLES = {
+    "formula": "paper's formula",
+    "model": "log's run times",
+    "replay": "and its arrivals",
+}
 
 
 @storable
@@ -106,10 +110,14 @@ class Fit:
         k = None if k is None else validate.whole("k", k, 1, 10**12)
         jobs = self._workload.jobs if jobs is None else jobs
         validate.instance("jobs", jobs, pd.DataFrame, "a DataFrame like Fit.jobs")
-        if missing := {"submit", "run", "width", "limit", "large"}.difference(jobs.columns):
+        if missing := {"submit", "run", "width", "limit", "large"}.difference(
+            jobs.columns
+        ):
             raise ValueError(f"jobs lacks the columns {', '.join(sorted(missing))}")
         needs = {
-            "finite submit times that differ": 0 < np.ptp(jobs.submit.tolist() or [0]) < LARGEST,
+            "finite submit times that differ": 0
+            < np.ptp(jobs.submit.tolist() or [0])
+            < LARGEST,
             "finite run times above 0": jobs.run.between(0, LARGEST, "neither").all(),
             "widths above 0": (jobs.width > 0).all(),
             "limits that are finite or NaN": not np.isinf(jobs.limit).any(),
@@ -127,7 +135,11 @@ class Fit:
             del recorded["k"]
         document = {
             "format": 1,
-            **{name: v for name, v in vars(self).items() if name not in ("system", "_workload")},
+            **{
+                name: v
+                for name, v in vars(self).items()
+                if name not in ("system", "_workload")
+            },
             "recommendation": asdict(self.recommendation),
             "recorded": recorded,
             "whole_log": [row._as_json() for row in self.whole_log],
@@ -142,7 +154,9 @@ class Fit:
         return json.dumps(document, indent=2)
 
     def _summary(self) -> str:
-        reasons = "; ".join(f"{reason}: {count:,}" for reason, count in self.left_out.items())
+        reasons = "; ".join(
+            f"{reason}: {count:,}" for reason, count in self.left_out.items()
+        )
         return (
             f"{self.rows:,} rows, {self.usable_jobs:,} usable jobs, "
             f"{self.rows - self.usable_jobs:,} "
@@ -154,7 +168,9 @@ class Fit:
 
     def _schedules(self) -> str:
         rows = {"as recorded": self.recorded} if self.recorded else {}
-        rows |= {f"k = {row.k}" if row.k else "no gathering": row for row in self.whole_log}
+        rows |= {
+            f"k = {row.k}" if row.k else "no gathering": row for row in self.whole_log
+        }
         lines = [
             "The whole log replayed with EASY backfilling, in convoys of k (1 is large jobs first)",
             f"{'':>13}{'large: response':>20}{'small: wait':>20}{'utilisation':>20}",
@@ -173,7 +189,10 @@ class Fit:
         ]
         for k, row in groupby(self.table, lambda p: p._as_json()["k"]):
             name = f"k = {k}" if k else "no small jobs"
-            cells = [f"{duration_text(p.response_seconds):>12} {p.utilisation:>7.1%}" for p in row]
+            cells = [
+                f"{duration_text(p.response_seconds):>12} {p.utilisation:>7.1%}"
+                for p in row
+            ]
             lines.append(f"{name:>13}" + "".join(cells))
         if best := self.advice:
             text = (
@@ -186,5 +205,9 @@ class Fit:
 
     def __str__(self) -> str:
         answer, summary = _fill(self.recommendation.text), _fill(self._summary())
-        notes = "\n".join(_fill(f"- {note}", subsequent_indent="  ") for note in self.notes)
-        return "\n\n".join([answer, self._schedules(), summary, notes, self._predictions()])
+        notes = "\n".join(
+            _fill(f"- {note}", subsequent_indent="  ") for note in self.notes
+        )
+        return "\n\n".join(
+            [answer, self._schedules(), summary, notes, self._predictions()]
+        )

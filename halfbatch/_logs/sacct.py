@@ -16,7 +16,16 @@ EXPORT = (
 _WIDTHS = {"nodes": ("nnodes", "allocnodes"), "CPUs": ("alloccpus", "ncpus")}
 _REQUESTS = {"nodes": "reqnodes", "CPUs": "reqcpus"}
 _IDS, _TIMES = ("jobid", "jobidraw"), ("submit", "start", "end")
-_USED = {"state", "partition", "user", "jobname", "alloctres", *_IDS, *_TIMES, *_REQUESTS.values()}
+_USED = {
+    "state",
+    "partition",
+    "user",
+    "jobname",
+    "alloctres",
+    *_IDS,
+    *_TIMES,
+    *_REQUESTS.values(),
+}
 _USED |= {"elapsed", "elapsedraw", "suspended", "timelimit", "timelimitraw"}
 _USED |= set(chain(*_WIDTHS.values()))
 _UNFINISHED = ("RUNNING", "PENDING", "SUSPENDED", "COMPLETING", "CONFIGURING")
@@ -82,8 +91,12 @@ def _units(names: list[str], chosen: str | None) -> list[str]:
     """What the columns can count, with the unit to use first."""
     have = set(names)
     units = [unit for unit, columns in _WIDTHS.items() if have.intersection(columns)]
-    units += [u for u in _WIDTHS if u not in units and have & {"alloctres", _REQUESTS[u]}]
-    widths = {"nodes": "NNodes", "CPUs": "AllocCPUS", None: "NNodes or AllocCPUS"}[chosen]
+    units += [
+        u for u in _WIDTHS if u not in units and have & {"alloctres", _REQUESTS[u]}
+    ]
+    widths = {"nodes": "NNodes", "CPUs": "AllocCPUS", None: "NNodes or AllocCPUS"}[
+        chosen
+    ]
     needs = {
         "JobID": have.intersection(_IDS),
         "Submit": "submit" in have,
@@ -115,7 +128,9 @@ def _read_row(
         except ValueError as error:
             problem = str(error)
     if len(found) != 1:
-        raise ValueError("a name holds the separator, and its end is unclear" if found else problem)
+        raise ValueError(
+            "a name holds the separator, and its end is unclear" if found else problem
+        )
     return found.popitem()[1]
 
 
@@ -139,7 +154,11 @@ def _read_job(row: Row, unit: str, clock: cells.Clock, doubts: list[str]) -> Job
     if "start" in row and start < 0:
         return "never started"
     state = row.get("state", "").upper().rstrip("+")
-    if any(name.startswith(state) for name in _UNFINISHED) if state else "end" in row and end < 0:
+    if (
+        any(name.startswith(state) for name in _UNFINISHED)
+        if state
+        else "end" in row and end < 0
+    ):
         return "not finished"
     run = _run_time(row, end - start if min(start, end) >= 0 else None, doubts)
     width = _width(row, unit, doubts) if run > 0 else 0
@@ -154,10 +173,19 @@ def _run_time(row: Row, between: float | None, doubts: list[str]) -> float:
     if row.get("elapsedraw"):
         stated.append(cells.count(row["elapsedraw"], "ElapsedRaw"))
     if text := row.get("elapsed"):
-        seconds, other = cells.duration(text, "Elapsed"), stated[0] if stated else between
+        seconds, other = (
+            cells.duration(text, "Elapsed"),
+            stated[0] if stated else between,
+        )
         if text.count(":") == 1 and other is None:
-            doubts.append("Elapsed has one colon, and was read as MM:SS, though it may be HH:MM")
-        elif text.count(":") == 1 and other and abs(60 * seconds - other) < abs(seconds - other):
+            doubts.append(
+                "Elapsed has one colon, and was read as MM:SS, though it may be HH:MM"
+            )
+        elif (
+            text.count(":") == 1
+            and other
+            and abs(60 * seconds - other) < abs(seconds - other)
+        ):
             seconds = other  # a spreadsheet has shortened it to HH:MM
         stated.append(seconds)
     if not stated and between is None:
@@ -166,7 +194,9 @@ def _run_time(row: Row, between: float | None, doubts: list[str]) -> float:
         paused = clock_seconds(row.get("suspended", "")) or 0
         gap = abs(between - paused - stated[0])
         if min(gap, abs(gap - 3600)) > 60:
-            doubts.append("End minus Start differs from the elapsed time, which was used")
+            doubts.append(
+                "End minus Start differs from the elapsed time, which was used"
+            )
     if stated and abs(stated[0] - stated[-1]) > 60:
         doubts.append("Elapsed differs from ElapsedRaw, which was used")
     return stated[0] if stated else between or 0
@@ -176,12 +206,16 @@ def _width(row: Row, unit: str, doubts: list[str]) -> float:
     texts = [row.get(column, "") for column in _WIDTHS[unit]]
     if resources := row.get("alloctres"):
         texts += re.findall(rf"(?:^|,){unit[:-1].lower()}=([^,]+)", resources)
-    widths = [cells.count(text, unit) for text in texts if text.lower() not in cells.UNSET]
+    widths = [
+        cells.count(text, unit) for text in texts if text.lower() not in cells.UNSET
+    ]
     if not widths and (request := row.get(_REQUESTS[unit])):
         doubts.append(f"the {unit} requested stand in for those allocated")
         return cells.count(request, unit)
     if widths and max(widths) > 1.01 * min(widths):  # 1.50K is rounded
-        doubts.append(f"the columns that count {unit} disagree, and the largest count was used")
+        doubts.append(
+            f"the columns that count {unit} disagree, and the largest count was used"
+        )
     return max(widths, default=0)
 
 

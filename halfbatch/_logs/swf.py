@@ -11,12 +11,16 @@ from halfbatch._logs.jobs import Job, JobLog, Lines
 
 _FIELDS = 18
 _PART = (2, 3, 4)  # statuses of one stretch of a preempted job
-_MACHINE = re.compile(r'[";\s]*MaxProcs\s*:\s*(\d{1,3}(?:,\d{3})+|\d{1,18})', re.IGNORECASE)
+_MACHINE = re.compile(
+    r'[";\s]*MaxProcs\s*:\s*(\d{1,3}(?:,\d{3})+|\d{1,18})', re.IGNORECASE
+)
 _ORIGIN = re.compile(r"[;\s]*UnixStartTime\s*:\s*(\d{1,11})", re.IGNORECASE)
 
 
 def looks_like(line: str) -> bool:
-    return line.lstrip().startswith(";") or bool(re.match(r"\s*(?:-?[\d.]+[\s,]+){10}", line))
+    return line.lstrip().startswith(";") or bool(
+        re.match(r"\s*(?:-?[\d.]+[\s,]+){10}", line)
+    )
 
 
 def _fields(line: str) -> list[str]:
@@ -31,11 +35,15 @@ def read(lines: Lines) -> JobLog:
     parts: dict[float, list[Job]] = {}
     head = list(islice(lines, 1000))
     # Some logs give only the processors requested. Elsewhere, -1 marks a job that got none.
-    allocated = {fields[4] for _, line in head if len(fields := _fields(line)) == _FIELDS}
+    allocated = {
+        fields[4] for _, line in head if len(fields := _fields(line)) == _FIELDS
+    }
     for number, line in chain(head, lines):
         fields = _fields(line)
         if not fields:
-            if (match := _MACHINE.match(line)) and (size := int(match[1].replace(",", ""))):
+            if (match := _MACHINE.match(line)) and (
+                size := int(match[1].replace(",", ""))
+            ):
                 sizes.add(size)
             elif match := _ORIGIN.match(line):
                 log.origin = float(match[1])
@@ -43,8 +51,12 @@ def read(lines: Lines) -> JobLog:
         log.rows += 1
         try:
             if len(fields) != _FIELDS:
-                raise ValueError(f"expected {_FIELDS} numbers, found {len(fields)} fields")
-            name, status, requested, *values = (float(fields[i]) for i in (0, 10, 7, 1, 3, 4, 2, 8))
+                raise ValueError(
+                    f"expected {_FIELDS} numbers, found {len(fields)} fields"
+                )
+            name, status, requested, *values = (
+                float(fields[i]) for i in (0, 10, 7, 1, 3, 4, 2, 8)
+            )
             if not math.isfinite(name + requested + sum(values)):
                 raise ValueError("a number is not finite")
         except ValueError as problem:

@@ -20,7 +20,9 @@ class Table:
     def __init__(self, lines: Lines, used: Collection[str]) -> None:
         self._header = next(lines)[1]
         second = list(islice(lines, 1))
-        self._ruler = second[0][1] if second and re.fullmatch(r"[- ]+", second[0][1]) else ""
+        self._ruler = (
+            second[0][1] if second and re.fullmatch(r"[- ]+", second[0][1]) else ""
+        )
         self._lines = chain(second, lines)
         self._spans = [run.span() for run in re.finditer("-+", self._ruler)]
         gaps = Counter(re.findall(r"(?<=\w)\W+(?=\w)", self._header.replace('"', "")))
@@ -34,7 +36,9 @@ class Table:
     def records(self) -> Lines:
         """A line for each row. What a user typed may hold line breaks, which are removed."""
         # Exports joined end to end repeat the header.
-        lines = (item for item in self._lines if item[1] not in (self._header, self._ruler))
+        lines = (
+            item for item in self._lines if item[1] not in (self._header, self._ruler)
+        )
         if not self._separator or not _TYPED.intersection(self.names):
             yield from lines
             return
@@ -42,7 +46,9 @@ class Table:
         has_id = re.compile(rf'\s*"?\d[\w.+%:,\[\]-]*"?\s*{re.escape(mark)}').match
         first, marks, pieces = 0, 0, list[str]()
         for number, line in lines:
-            may_go_on = line.count(mark) < full and (marks < full or self.names[-1] in _TYPED)
+            may_go_on = line.count(mark) < full and (
+                marks < full or self.names[-1] in _TYPED
+            )
             if pieces and (has_id(line) or not may_go_on):
                 yield first, " ".join(pieces)
                 pieces = []
@@ -55,7 +61,9 @@ class Table:
 
     def readings(self, line: str) -> Iterator[Row]:
         """The row; or, if a name upset the layout, each way in which that could be so."""
-        for cells in self._aligned(line) if self._spans else self._rejoined(self._split(line)):
+        for cells in (
+            self._aligned(line) if self._spans else self._rejoined(self._split(line))
+        ):
             yield {name: cells[i].strip() for name, i in self._used}
 
     def _split(self, line: str) -> list[str]:
@@ -69,7 +77,9 @@ class Table:
         while len(cells) > len(self.names) and not cells[-1].strip() and not self._text:
             cells.pop()
         extra = len(cells) - len(self.names)
-        if not extra or (extra == -1 and not self.names[-1]):  # -p's last separator was trimmed
+        if not extra or (
+            extra == -1 and not self.names[-1]
+        ):  # -p's last separator was trimmed
             yield cells
         for column in self._text if 0 < extra <= 100 else ():
             for shift in range(1 if column < self._text[-1] else extra, extra + 1):

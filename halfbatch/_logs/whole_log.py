@@ -25,7 +25,9 @@ class Outcome:
     response_seconds: float
     small_wait_seconds: float
     utilisation: float
-    _parts: Floats = field(repr=False, compare=False)  # both means, in each quarter of the log
+    _parts: Floats = field(
+        repr=False, compare=False
+    )  # both means, in each quarter of the log
 
     def _as_json(self) -> dict[str, float | None]:
         return {name: value for name, value in vars(self).items() if name != "_parts"}
@@ -54,7 +56,9 @@ def replay(jobs: pd.DataFrame, servers: int, k: int | None) -> Outcome:
 
 
 def _waits(jobs: pd.DataFrame, servers: int, k: int | None) -> Floats:
-    width = np.ceil(jobs.width).clip(1, servers)  # whole, so that sums of widths are exact
+    width = np.ceil(jobs.width).clip(
+        1, servers
+    )  # whole, so that sums of widths are exact
     fitted = jobs.assign(width=width, estimate=np.fmax(jobs.limit, jobs.run))
     return easy.start_times(fitted, servers, k) - jobs.submit.to_numpy()
 
@@ -71,17 +75,23 @@ def recorded(workload: Workload) -> Outcome | None:
 def _outcome(k: int | None, jobs: pd.DataFrame, waits: Floats, servers: int) -> Outcome:
     large, known = jobs.large.to_numpy(), ~np.isnan(waits)
     delays = (waits + jobs.run.to_numpy())[large & known], waits[~large & known]
-    parts = [[p.mean() if p.size else 0 for p in np.array_split(d, _PARTS)] for d in delays]
+    parts = [
+        [p.mean() if p.size else 0 for p in np.array_split(d, _PARTS)] for d in delays
+    ]
     response, wait = (float(values.mean()) for values in delays)
     used = _utilisation(jobs, waits, servers, jobs.submit)
     return Outcome(k, response, wait, used, np.array(parts))
 
 
-def _utilisation(jobs: pd.DataFrame, waits: ArrayLike, servers: int, submits: pd.Series) -> float:
+def _utilisation(
+    jobs: pd.DataFrame, waits: ArrayLike, servers: int, submits: pd.Series
+) -> float:
     opens, closes = submits.iloc[[0, -1]]
     start = jobs.submit + np.nan_to_num(waits)
     inside = (start + jobs.run).clip(opens, closes) - start.clip(opens, closes)
-    return float((inside * jobs.width.clip(0, servers)).sum() / (servers * (closes - opens)))
+    return float(
+        (inside * jobs.width.clip(0, servers)).sum() / (servers * (closes - opens))
+    )
 
 
 def recommend(
@@ -89,7 +99,9 @@ def recommend(
 ) -> Recommendation:
     """`rows` starts with the replay that gathers nothing."""
     if doubt := _untrue_times(workload, record) or _deciding_job(workload, rows, limit):
-        return Recommendation("cannot tell", None, None, f"This log cannot tell. {doubt}")
+        return Recommendation(
+            "cannot tell", None, None, f"This log cannot tell. {doubt}"
+        )
     found = choose(rows, limit, record)
     if workload.jobs.limit.isna().mean() > 0.5:
         caution = "Most jobs state no requested time, so this may understate the gain from convoys."
@@ -99,7 +111,11 @@ def recommend(
 
 def _untrue_times(workload: Workload, record: Outcome | None) -> str | None:
     jobs, servers = workload.jobs, workload.servers
-    used = record.utilisation if record else _utilisation(jobs, jobs.wait, servers, jobs.submit)
+    used = (
+        record.utilisation
+        if record
+        else _utilisation(jobs, jobs.wait, servers, jobs.submit)
+    )
     if used > 1.05:
         return (
             f"Its jobs need {used:.0%} of the machine, so they shared servers or the machine is "
@@ -115,15 +131,21 @@ def _untrue_times(workload: Workload, record: Outcome | None) -> str | None:
     return None
 
 
-def _deciding_job(workload: Workload, rows: list[Outcome], limit: float | None) -> str | None:
+def _deciding_job(
+    workload: Workload, rows: list[Outcome], limit: float | None
+) -> str | None:
     """Whether the longest or the biggest job more than doubles the large jobs' response time."""
     jobs, servers = workload.jobs, workload.servers
     for suspect in sorted({jobs.run.argmax(), (jobs.run * jobs.width).argmax()}):
         others = jobs[np.arange(len(jobs)) != suspect]
         if others.large.all() or others.submit.nunique() < 2:
             continue
-        if (base := replay(others, servers, None)).response_seconds < rows[0].response_seconds / 2:
-            without = choose([base, *(replay(others, servers, row.k) for row in rows[1:])], limit)
+        if (base := replay(others, servers, None)).response_seconds < rows[
+            0
+        ].response_seconds / 2:
+            without = choose(
+                [base, *(replay(others, servers, row.k) for row in rows[1:])], limit
+            )
             return (
                 f"One job decides its replay: job {jobs.index[suspect]} runs for "
                 f"{duration_text(jobs.run.iloc[suspect])}, and raises large jobs' mean response "
@@ -146,9 +168,13 @@ def choose(
         if meets(other) and not meets(row):
             return False
         must_hurry, may_slow = may_trade and not meets(other), may_trade and meets(row)
-        if _helps(row, other, _LARGE) and (must_hurry or not _lower(other, row, _SMALL)):
+        if _helps(row, other, _LARGE) and (
+            must_hurry or not _lower(other, row, _SMALL)
+        ):
             return True
-        return _helps(row, other, _SMALL) and (may_slow or not _lower(other, row, _LARGE))
+        return _helps(row, other, _SMALL) and (
+            may_slow or not _lower(other, row, _LARGE)
+        )
 
     best = base = rows[0]
     # Slack or haste that the replay has, but the real machine has not, is no ground for a trade.
@@ -163,7 +189,9 @@ def choose(
     else:
         action, text = "gather", f"Gather large jobs in convoys of {best.k}."
     text += f" In the replay, {_in_words(best)} on average"
-    against = ", against {} and {} with no change.".format(*map(duration_text, base._means))
+    against = ", against {} and {} with no change.".format(
+        *map(duration_text, base._means)
+    )
     text += against if best.k else "."
     if limit is not None:
         text += f" That {'meets' if meets(best) else 'misses'} the limit of {duration_text(limit)}"
@@ -174,7 +202,9 @@ def choose(
                 f"real machine may still {'meet' if meets(record) else 'miss'} it."
             )
     # A gain for one class that the other pays for is the operator's to weigh.
-    trades = [row for row in rows if any(_helps(row, best, c) for c in (_LARGE, _SMALL))]
+    trades = [
+        row for row in rows if any(_helps(row, best, c) for c in (_LARGE, _SMALL))
+    ]
     if trade := next((row for row in trades if (row.k or 0) > (best.k or 0)), None):
         rule = "large jobs first" if trade.k == 1 else f"convoys of {trade.k}"
         text += f" With {rule}, {_in_words(trade)}."
@@ -184,7 +214,9 @@ def choose(
 
 
 def _in_words(row: Outcome) -> str:
-    return "large jobs take {} and small jobs wait {}".format(*map(duration_text, row._means))
+    return "large jobs take {} and small jobs wait {}".format(
+        *map(duration_text, row._means)
+    )
 
 
 def _lower(row: Outcome, other: Outcome, kind: int) -> bool:

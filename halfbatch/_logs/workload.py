@@ -26,7 +26,9 @@ class Workload:
     jobs: pd.DataFrame  # as `Fit.jobs` describes
     earlier: pd.DataFrame  # submitted before the window, though they may run in it
     span: float
-    large_gaps: Floats  # the first one also holds the quiet time after the last large job
+    large_gaps: (
+        Floats  # the first one also holds the quiet time after the last large job
+    )
     large_runs: Floats
     small_runs: Floats
 
@@ -47,15 +49,24 @@ class Workload:
     def system(self) -> System:
         mu = self.unit / self.small_runs.mean()
         return System(
-            self.servers, self.load, mu, Empirical(self.large_runs), Empirical(self.small_runs)
+            self.servers,
+            self.load,
+            mu,
+            Empirical(self.large_runs),
+            Empirical(self.small_runs),
         )
 
 
 def split(
-    log: JobLog, servers: int | None, large_above: float, since: str | float | None = None
+    log: JobLog,
+    servers: int | None,
+    large_above: float,
+    since: str | float | None = None,
 ) -> Workload:
     if not log.run:
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in (+log.left_out).items())
+        reasons = ", ".join(
+            f"{count:,} {reason}" for reason, count in (+log.left_out).items()
+        )
         raise ValueError(
             f"the log has no usable job in {log.rows:,} rows{f' ({reasons})' if reasons else ''}. "
             "Export a period in which jobs ran to their end"
@@ -67,16 +78,23 @@ def split(
             f"(the widest job has {max(log.width):.0f})"
         )
     names = ("submit", "wait", "run", "width", "limit")
-    jobs = pd.DataFrame({name: np.asarray(getattr(log, name)) for name in names}, log.ids)
+    jobs = pd.DataFrame(
+        {name: np.asarray(getattr(log, name)) for name in names}, log.ids
+    )
     jobs = jobs.rename_axis("job").sort_values("submit", kind="stable")
-    jobs["wait"], jobs["limit"] = jobs.wait.mask(jobs.wait < 0), jobs.limit.mask(jobs.limit <= 0)
+    jobs["wait"], jobs["limit"] = (
+        jobs.wait.mask(jobs.wait < 0),
+        jobs.limit.mask(jobs.limit <= 0),
+    )
     jobs["large"] = jobs.width > large_above * servers
     opens = _inferred_opening(jobs) if since is None else _read_since(since, log)
     cut = jobs.submit.searchsorted(opens)
     earlier, jobs = jobs.iloc[:cut], jobs.iloc[cut:]
     if jobs.empty:
         last = time_text(max(log.submit), log)
-        raise ValueError(f"no job was submitted since {since!r}; the last came at {last}")
+        raise ValueError(
+            f"no job was submitted since {since!r}; the last came at {last}"
+        )
 
     submit, run, large = (jobs[name].to_numpy() for name in ("submit", "run", "large"))
     span = float(submit[-1] - submit[0])
@@ -93,7 +111,10 @@ def split(
             f"no small jobs: every job uses {rule}. Check --servers and --large-above{hint}"
         )
     if run[large].sum() >= span:
-        load, longest = run[large].sum() / span if span else np.inf, jobs.run[large].nlargest(1)
+        load, longest = (
+            run[large].sum() / span if span else np.inf,
+            jobs.run[large].nlargest(1),
+        )
         raise ValueError(
             f"the load of large jobs is {load:.3g}, and it must be below 1 for them to run one at "
             f"a time. The longest is job {longest.index[0]}, at {duration_text(longest.iloc[0])}. "
@@ -132,7 +153,9 @@ def _read_since(since: str | float, log: JobLog) -> float:
             f"own clock such as 86400 or 30d, got {since!r}"
         ) from None
     if log.origin is None:
-        raise ValueError("since cannot be a date, as the log has no UnixStartTime; give seconds")
+        raise ValueError(
+            "since cannot be a date, as the log has no UnixStartTime; give seconds"
+        )
     return moment - log.origin
 
 

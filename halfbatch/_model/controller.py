@@ -40,7 +40,9 @@ class Action:
         if type(self.level) is not int or self.level < 0:
             validate.store(self, level=validate.whole("level", self.level, 0))
         if type(self.start_large) is not bool:
-            validate.instance("start_large", self.start_large, np.bool_, "True or False")
+            validate.instance(
+                "start_large", self.start_large, np.bool_, "True or False"
+            )
         wake = self.wake_at
         if wake is not None and not (isinstance(wake, float) and wake > -math.inf):
             validate.store(self, wake_at=validate.real("wake_at", wake))

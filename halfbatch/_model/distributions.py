@@ -18,18 +18,33 @@ def from_scipy(name: str, frozen: Any, label: str | None = None) -> tuple[Size, 
     """The shape and the mean of a distribution, which is refused unless it can be a job's size."""
     if isinstance(frozen, stats.rv_continuous | stats.rv_discrete):
         if frozen.numargs:
-            raise TypeError(f"{name} needs its parameters, as in scipy.stats.{frozen.name}(...)")
+            raise TypeError(
+                f"{name} needs its parameters, as in scipy.stats.{frozen.name}(...)"
+            )
         frozen = frozen()
-    if not isinstance(getattr(frozen, "dist", None), stats.rv_continuous | stats.rv_discrete):
-        raise TypeError(f"{name} must be a SciPy distribution of one variable, got {frozen!r:.80}")
-    values = [*map(str, frozen.args), *(f"{key}={value}" for key, value in frozen.kwds.items())]
+    if not isinstance(
+        getattr(frozen, "dist", None), stats.rv_continuous | stats.rv_discrete
+    ):
+        raise TypeError(
+            f"{name} must be a SciPy distribution of one variable, got {frozen!r:.80}"
+        )
+    values = [
+        *map(str, frozen.args),
+        *(f"{key}={value}" for key, value in frozen.kwds.items()),
+    ]
     label = label or f"scipy.stats.{frozen.dist.name}({', '.join(values)})"
-    with warnings.catch_warnings(action="ignore"):  # far in the tail, overflow is an answer
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # far in the tail, overflow is an answer
         low, mean, variance = frozen.support()[0], frozen.mean(), frozen.var()
         if np.ndim(mean) or np.isnan(low):
-            raise ValueError(f"{name} = {label} needs one valid number for each parameter")
+            raise ValueError(
+                f"{name} = {label} needs one valid number for each parameter"
+            )
         if low < 0:
-            raise ValueError(f"{name} = {label} has negative support: it starts at {low:g}")
+            raise ValueError(
+                f"{name} = {label} has negative support: it starts at {low:g}"
+            )
         # For some families, SciPy's formulas give finite numbers where the moments diverge.
         index = _tail_index(frozen, mean) if 0 < mean < math.inf else 0
         if index < 1 + 1e-9:
@@ -38,9 +53,15 @@ def from_scipy(name: str, frozen: Any, label: str | None = None) -> tuple[Size, 
         if index < 2 + 1e-9 or not 0 <= variance < math.inf:
             raise ValueError(f"{name} = {label} has an infinite variance")
         mean, scv = float(mean), float(variance / mean**2)
-        if frozen.dist.name in _HOLD_THE_EXPONENTIAL and low == 0 and abs(scv - 1) < 1e-14:
+        if (
+            frozen.dist.name in _HOLD_THE_EXPONENTIAL
+            and low == 0
+            and abs(scv - 1) < 1e-14
+        ):
             return Exponential(), mean
-        deepest = 20 if hasattr(frozen.dist, "pmf") else 30  # SciPy's discrete search fails beyond
+        deepest = (
+            20 if hasattr(frozen.dist, "pmf") else 30
+        )  # SciPy's discrete search fails beyond
         quantiles = frozen.isf(np.exp(-np.minimum(HAZARDS, deepest))) / mean
     return Distribution(frozen, label, mean, scv, quantiles.tobytes()), mean
 
@@ -59,7 +80,9 @@ def named(kind: str, value: float) -> Size:
         frozen = stats.gamma(validate.real("the shape of gamma", value, 1e-3, 1e6))
     elif kind == "pareto":
         if validate.real("the shape of pareto", value, 0, 1e3) <= 2:
-            raise ValueError(f"pareto({value:g}) has an infinite variance: give a shape above 2")
+            raise ValueError(
+                f"pareto({value:g}) has an infinite variance: give a shape above 2"
+            )
         frozen = stats.pareto(float(value))
     else:
         scv = validate.real("the scv of hyperexponential", value, 1, 1e6)
@@ -88,7 +111,9 @@ class _Hyperexponential(stats.rv_continuous):
 
     def _isf(self, tail: Floats, scv: Floats) -> Floats:
         x = np.zeros_like(tail)
-        for _ in range(40):  # Newton's method, which cannot overshoot as log sf is convex
+        for _ in range(
+            40
+        ):  # Newton's method, which cannot overshoot as log sf is convex
             x += np.log(self._sf(x, scv) / tail) * self._sf(x, scv) / self._pdf(x, scv)
         return x
 

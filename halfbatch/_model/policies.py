@@ -36,7 +36,9 @@ def check_pair(system: System, policy: Policy) -> None:
 def _check_level(name: str, level: int, system: System) -> None:
     if not system.spare <= level <= system.n:
         why = " (the n - b spare servers always run small jobs)" if system.spare else ""
-        raise ValueError(f"{name} must be from {system.spare} to n = {system.n}{why}, got {level}")
+        raise ValueError(
+            f"{name} must be from {system.spare} to n = {system.n}{why}, got {level}"
+        )
 
 
 @storable
@@ -85,7 +87,9 @@ class EarlyClearing(Policy):
             validate.store(self, level=validate.whole("level", self.level, 0))
 
     def __str__(self) -> str:
-        return f"EarlyClearing({self.k}{'' if self.level is None else f', {self.level}'})"
+        return (
+            f"EarlyClearing({self.k}{'' if self.level is None else f', {self.level}'})"
+        )
 
     def _level(self, system: System) -> int:
         return system.n - 1 if self.level is None else self.level
@@ -110,7 +114,9 @@ class FixedSmall(Policy):
 
     def __post_init__(self) -> None:
         validate.instance("idle", self.idle, bool | np.bool_, "True or False")
-        validate.store(self, n1=validate.whole("n1", self.n1, 1, MAX_COUNT), idle=bool(self.idle))
+        validate.store(
+            self, n1=validate.whole("n1", self.n1, 1, MAX_COUNT), idle=bool(self.idle)
+        )
 
     def __str__(self) -> str:
         return f"FixedSmall({self.n1}{'' if self.idle else ', idle=False'})"
@@ -138,13 +144,21 @@ class Mixture(Policy):
         for _, policy in pairs:
             validate.instance("each policy in components", policy, Policy, "a policy")
             if isinstance(policy, StatePolicy):
-                raise TypeError("components cannot hold a policy from optimize: it has no renewals")
+                raise TypeError(
+                    "components cannot hold a policy from optimize: it has no renewals"
+                )
             if hasattr(policy, "decide"):
-                raise TypeError("components cannot hold a Controller: let it draw from view.rng")
-        validate.store(self, components=tuple(zip(weights, [p for _, p in pairs], strict=True)))
+                raise TypeError(
+                    "components cannot hold a Controller: let it draw from view.rng"
+                )
+        validate.store(
+            self, components=tuple(zip(weights, [p for _, p in pairs], strict=True))
+        )
 
     def __str__(self) -> str:
-        return " + ".join(f"{weight:.4g} × {policy}" for weight, policy in flatten(self))
+        return " + ".join(
+            f"{weight:.4g} × {policy}" for weight, policy in flatten(self)
+        )
 
     def _check(self, system: System) -> None:
         for _, policy in self.components:
@@ -179,7 +193,9 @@ class LateDrop:
         )
 
 
-Choice = tuple[tuple[LateDrop, float], ...]  # a plain level is a LateDrop with after = 0
+Choice = tuple[
+    tuple[LateDrop, float], ...
+]  # a plain level is a LateDrop with after = 0
 _MAKE_ROOM: Choice = ((LateDrop(0, 0), 1.0),)
 _MAX_TABLE = 1_000_000
 _MAX_LEVELS = 2000
@@ -226,7 +242,9 @@ class LevelPolicy(Policy):
         return 1 + max((waiting for waiting, _ in self._table), default=0)
 
     def _choice(self, waiting: int, level: int) -> Choice:
-        return self._table.get((waiting, level)) or self._table.get((waiting, None), _MAKE_ROOM)
+        return self._table.get((waiting, level)) or self._table.get(
+            (waiting, None), _MAKE_ROOM
+        )
 
     def _check(self, system: System) -> None:
         super()._check(system)
@@ -247,14 +265,20 @@ def _digest(content: bytes) -> str:
 
 def _read_rule(key: Any, choice: Any) -> tuple[tuple[int, int | None], Choice]:
     if not (isinstance(key, tuple) and len(key) == 2):
-        raise TypeError(f"each key in rules must be a (waiting, level) pair, got {key!r}")
+        raise TypeError(
+            f"each key in rules must be a (waiting, level) pair, got {key!r}"
+        )
     waiting = validate.whole("waiting", key[0], 0)
     level = None if key[1] is None else validate.whole("level", key[1], 0)
     options = choice if isinstance(choice, Mapping) else {choice: 1}
     weights = validate.probabilities(f"rules[{key}]", options.values())
-    targets = [item if isinstance(item, LateDrop) else LateDrop(item, 0) for item in options]
+    targets = [
+        item if isinstance(item, LateDrop) else LateDrop(item, 0) for item in options
+    ]
     return (waiting, level), tuple(
-        (target, weight) for target, weight in zip(targets, weights, strict=True) if weight > 0
+        (target, weight)
+        for target, weight in zip(targets, weights, strict=True)
+        if weight > 0
     )
 
 
@@ -268,12 +292,16 @@ class StatePolicy(Policy):
     """
 
     _system: System  # the one that it was made for
-    _actions: NDArray[np.int64]  # two alternatives, each ending in (large, small) to run
+    _actions: NDArray[
+        np.int64
+    ]  # two alternatives, each ending in (large, small) to run
     _second: NDArray[np.float64]  # probability of the second alternative
 
     def __repr__(self) -> str:
         digest = _digest(self._actions.tobytes() + self._second.round(9).tobytes())
-        return f"StatePolicy(<table up to {len(self._second) - 1} large jobs, {digest}>)"
+        return (
+            f"StatePolicy(<table up to {len(self._second) - 1} large jobs, {digest}>)"
+        )
 
     def table(self) -> "pd.DataFrame":
         """What the policy does, with a row for each state that it reaches and each action there.
@@ -282,11 +310,15 @@ class StatePolicy(Policy):
         event. With the given `probability`, the policy then starts `start_large` large jobs and
         `start_small` small ones. States that follow under one event in 1e12 are left out.
         """
-        from halfbatch._optimum.chain import action_table  # SciPy's solvers are slow to import
+        from halfbatch._optimum.chain import (
+            action_table,
+        )  # SciPy's solvers are slow to import
 
         return action_table(self)
 
     def _check(self, system: System) -> None:
         n, b = self._system.n, self._system.b
         if (n, b) != (system.n, system.b):
-            raise ValueError(f"policy was made for n={n}, b={b}, got n={system.n}, b={system.b}")
+            raise ValueError(
+                f"policy was made for n={n}, b={b}, got n={system.n}, b={system.b}"
+            )

@@ -66,16 +66,22 @@ class Estimate(Performance):
     quantiles: dict[float, float] = field(default_factory=dict, hash=False)
 
 
-def from_cycle(lam: float, length: float, cost: float, small_jobs: float) -> Performance:
+def from_cycle(
+    lam: float, length: float, cost: float, small_jobs: float
+) -> Performance:
     """Renewal-reward for X, and with Little's law for E[T]."""
     length, cost, small_jobs = float(length), float(cost), float(small_jobs)
-    return Performance(cost / (lam * length), small_jobs / length, length, cost, small_jobs)
+    return Performance(
+        cost / (lam * length), small_jobs / length, length, cost, small_jobs
+    )
 
 
 def metric_columns(result: object) -> dict[str, float]:
     """The two metrics of any result, and their intervals if it has them, as table columns."""
     if not all(hasattr(result, name) for name in METRICS):
-        raise TypeError(f"a result must come from evaluate, simulate or optimize, got {result!r}")
+        raise TypeError(
+            f"a result must come from evaluate, simulate or optimize, got {result!r}"
+        )
     columns = {name: float(getattr(result, name)) for name in METRICS}
     for name in METRICS:
         if interval := getattr(result, f"{name}_ci", None):
@@ -103,4 +109,6 @@ def labelled_results(results: Any) -> list[tuple[str, Any]]:
             (label, SimpleNamespace(**exact)),
             (f"{label}, simulated", SimpleNamespace(**run)),
         ]
-    return [(label, result) for label, result in found if not math.isnan(result.throughput)]
+    return [
+        (label, result) for label, result in found if not math.isnan(result.throughput)
+    ]

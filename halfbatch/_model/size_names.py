@@ -23,7 +23,9 @@ def read_size(name: str, value: Any) -> Size:
     """A size shape, or text such as "weibull(0.5)" in any letter case."""
     if isinstance(value, Size):
         return value
-    pattern = r"\s*(?:hb\.)?([a-z_ -]+?)\s*(?:\(\s*(?:(?:shape|scv)\s*=)?([^()]*)\))?\s*"
+    pattern = (
+        r"\s*(?:hb\.)?([a-z_ -]+?)\s*(?:\(\s*(?:(?:shape|scv)\s*=)?([^()]*)\))?\s*"
+    )
     if match := re.fullmatch(pattern, str(value).lower()[:200]):
         kind, argument = re.sub("[_ -]", "", match[1]), (match[2] or "").strip()
         if kind in ("exponential", "deterministic") and not argument:

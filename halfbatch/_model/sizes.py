@@ -14,7 +14,9 @@ from halfbatch._support import validate
 from halfbatch._support.pickling import storable
 
 Floats = NDArray[np.float64]
-HAZARDS = np.arange(0.25, 30, 0.5)  # -log P(S > x) at the quantiles that a Distribution keeps
+HAZARDS = np.arange(
+    0.25, 30, 0.5
+)  # -log P(S > x) at the quantiles that a Distribution keeps
 
 
 class Size(ABC):
@@ -170,13 +172,17 @@ def _run_times(name: str, samples: Any) -> Floats:
     if np.ma.is_masked(samples):
         raise ValueError(f"{name} has masked values: drop them with .compressed()")
     try:
-        if (kind := np.asarray(samples).dtype).kind in "mMc":  # would be cast in silence
+        if (
+            kind := np.asarray(samples).dtype
+        ).kind in "mMc":  # would be cast in silence
             raise TypeError(f"got {kind}; divide durations by your time unit")
         values = np.asarray(samples, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be a sequence of numbers: {error}") from None
     if values.ndim != 1 or values.size == 0:
-        raise ValueError(f"{name} must be a flat, non-empty sequence, got {samples!r:.80}")
+        raise ValueError(
+            f"{name} must be a flat, non-empty sequence, got {samples!r:.80}"
+        )
     bad = values[~(np.isfinite(values) & (values >= 0))]
     if bad.size:
         raise ValueError(f"{name} must be finite and at least 0, got {bad[0]}")
@@ -193,7 +199,9 @@ def shape_and_mean(name: str, sizes: Any) -> tuple[Size, float | None]:
         from halfbatch._model.distributions import from_scipy
 
         return from_scipy(name, sizes)
-    if isinstance(sizes, str | bytes) or not (isinstance(sizes, Sequence) or np.ndim(sizes)):
+    if isinstance(sizes, str | bytes) or not (
+        isinstance(sizes, Sequence) or np.ndim(sizes)
+    ):
         raise TypeError(
             f"{name} must be a size shape such as Weibull(0.5), a frozen SciPy distribution such "
             f"as scipy.stats.gamma(2, scale=60), or a sequence of run times, got {sizes!r:.80}"

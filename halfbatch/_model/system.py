@@ -18,7 +18,9 @@ class _Kept:
     """What ``dataclasses.replace`` hands on, so that a default is not taken for a choice."""
 
     b: int
-    implied: Mapping[str, float] = field(compare=False)  # values that the user never gave
+    implied: Mapping[str, float] = field(
+        compare=False
+    )  # values that the user never gave
 
 
 @storable
@@ -88,7 +90,9 @@ class System:
         implied: dict[str, float] = {"b": n} if b is None else {}
         b = n if b is None else validate.whole("b", b, 1, n)
 
-        def settle(name: str, given: Any, sizes: str, own: float | None, usual: Any) -> float:
+        def settle(
+            name: str, given: Any, sizes: str, own: float | None, usual: Any
+        ) -> float:
             if given is not None and validate.positive(name, given) != before.get(name):
                 if own is None:
                     return float(given)
@@ -97,7 +101,9 @@ class System:
                     f"{name} = {given!r}. Leave {name} out, or pass {name}=None"
                 )
             if not (own or given or usual):
-                raise TypeError(f"{name} is needed, unless {sizes} is a distribution or run times")
+                raise TypeError(
+                    f"{name} is needed, unless {sizes} is a distribution or run times"
+                )
             implied[name] = float(own or given or usual)
             return implied[name]
 
@@ -108,7 +114,10 @@ class System:
         validate.real("large_mean", large_mean, 1e-12, 1e12)
         for name, rate in (("lam", lam), ("mu", mu)):
             validate.real(
-                name, validate.positive(name, rate), 1e-12 / large_mean, 1e12 / large_mean
+                name,
+                validate.positive(name, rate),
+                1e-12 / large_mean,
+                1e12 / large_mean,
             )
         validate.store(self, n=n, lam=float(lam), mu=mu, large=large, small=small, b=b)
         validate.store(self, large_mean=large_mean, _kept=_Kept(b, implied))
@@ -120,8 +129,12 @@ class System:
             )
 
     def __repr__(self) -> str:
-        names = ["n", "lam", "mu", "large", "small", "b"] + ["large_mean"] * (self.large_mean != 1)
-        return f"System({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+        names = ["n", "lam", "mu", "large", "small", "b"] + ["large_mean"] * (
+            self.large_mean != 1
+        )
+        return (
+            f"System({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+        )
 
     @property
     def throughput_limit(self) -> float:
@@ -145,7 +158,9 @@ class System:
 
 
 def check_system(system: System) -> None:
-    validate.instance("system", system, System, "a System such as System(n=10, lam=0.5, mu=2)")
+    validate.instance(
+        "system", system, System, "a System such as System(n=10, lam=0.5, mu=2)"
+    )
 
 
 def require_one_slot(system: System, what: str) -> None:

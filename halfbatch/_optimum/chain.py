@@ -44,7 +44,9 @@ def require_exponential(system: System, what: str) -> None:
 
 def require_size(system: System, cutoff: int) -> None:
     slots = system.slots
-    states = (cutoff + 1) * ((slots + 1) * (system.n + 1) - system.b * slots * (slots + 1) // 2)
+    states = (cutoff + 1) * (
+        (slots + 1) * (system.n + 1) - system.b * slots * (slots + 1) // 2
+    )
     if states > MAX_STATES:
         raise ValueError(
             f"this problem needs about {states:,} states (n={system.n}, b={system.b}, a queue of "
@@ -93,20 +95,29 @@ class Chain:
     def rule(self, small_cap: Jumps, serving: NDArray[np.bool_]) -> Jumps:
         """Start the large jobs that fit where `serving`, then small ones up to `small_cap`."""
         n, b = self.system.n, self.system.b
-        large = np.where(serving, np.minimum(self.present, (n - self.small) // b), self.large)
+        large = np.where(
+            serving, np.minimum(self.present, (n - self.small) // b), self.large
+        )
         small = np.maximum(self.small, np.minimum(small_cap, n - large * b))
         return self.index[self.present, large, small]
 
     def jump_matrix(self, jumps: Jumps) -> sparse.csr_array:
         rows = np.arange(self.size + 1)
-        return sparse.csr_array((np.ones(self.size), jumps, rows), shape=(self.size, self.size))
+        return sparse.csr_array(
+            (np.ones(self.size), jumps, rows), shape=(self.size, self.size)
+        )
 
     def decisions(self, policy: StatePolicy) -> sparse.csr_array:
         """The jump probabilities of a policy that may be random."""
-        state = (np.minimum(self.present, len(policy._second) - 1), self.large, self.small)
+        state = (
+            np.minimum(self.present, len(policy._second) - 1),
+            self.large,
+            self.small,
+        )
         odds = policy._second[state]
         return sum(
-            sparse.diags_array(weight) @ self.jump_matrix(self.index[self.present, *table[state].T])
+            sparse.diags_array(weight)
+            @ self.jump_matrix(self.index[self.present, *table[state].T])
             for weight, table in zip((1 - odds, odds), policy._actions, strict=True)
         )
 
@@ -115,7 +126,9 @@ class Chain:
         if self._bar is not None:
             self._bar.update()
         outflow = (sparse.diags_array(self.exit_rate) - self.events @ decisions).tocsc()
-        matrix = sparse.hstack([sparse.csc_array(np.ones((self.size, 1))), outflow[:, 1:]], "csc")
+        matrix = sparse.hstack(
+            [sparse.csc_array(np.ones((self.size, 1))), outflow[:, 1:]], "csc"
+        )
         try:
             return splu(matrix)
         except RuntimeError as error:
@@ -124,17 +137,23 @@ class Chain:
     def time_shares(self, factor: SuperLU) -> Floats:
         time = factor.solve(np.eye(1, self.size)[0], trans="T")
         if not (abs(time.sum() - 1) < 1e-8 and time.min() > -1e-8):
-            raise RuntimeError(f"the solver failed on {self.system}: no stationary distribution")
+            raise RuntimeError(
+                f"the solver failed on {self.system}: no stationary distribution"
+            )
         return time
 
     def solve(self, jumps: Jumps, factor: SuperLU | None = None) -> Solved:
         time = self.time_shares(factor or self.factor(self.jump_matrix(jumps)))
-        return Solved(jumps, time, float(time @ self.holding), float(time @ self.reward))
+        return Solved(
+            jumps, time, float(time @ self.holding), float(time @ self.reward)
+        )
 
     def table(self, first: Jumps, second: Jumps, odds: Floats) -> StatePolicy:
         actions = np.zeros((2, *self.valid.shape, 2), dtype=np.int64)
         for which, jumps in enumerate((first, second)):
-            actions[which][self.valid] = np.column_stack([self.large[jumps], self.small[jumps]])
+            actions[which][self.valid] = np.column_stack(
+                [self.large[jumps], self.small[jumps]]
+            )
         chance = np.zeros(self.valid.shape)
         chance[self.valid] = np.where(first == second, 0, odds)
         return StatePolicy(self.system, actions, chance)
@@ -146,7 +165,9 @@ def evaluate_table(system: System, policy: StatePolicy) -> Performance:
     chain = Chain(system, max(last, last // 2 + tail_length(system)))
     time = chain.time_shares(chain.factor(chain.decisions(policy)))
     if time[chain.present == chain.cutoff].sum() > 1e-8:
-        raise ValueError(f"policy lets the queue outgrow its table on {system}. Use simulate")
+        raise ValueError(
+            f"policy lets the queue outgrow its table on {system}. Use simulate"
+        )
     length = system.large_mean / time[(chain.present == 1) & (chain.large == 1)].sum()
     small_jobs = length * system.mu * max(time @ chain.small, 0)
     return from_cycle(system.lam, length, length * (time @ chain.present), small_jobs)

@@ -16,16 +16,22 @@ def best_at_price(chain: Chain, price: float, jumps: Jumps) -> Solved:
         value = factor.solve(earnings)
         value[0] = 0
         # Draining at the cut-off leaves every policy with a single recurrent class.
-        better = np.where(chain.present == chain.cutoff, chain.draining, _best_jumps(chain, value))
+        better = np.where(
+            chain.present == chain.cutoff, chain.draining, _best_jumps(chain, value)
+        )
         # At a corner's own price, actions tie, and rounding can swap them for ever.
         margin = 1e-11 * (1 + np.abs(value[jumps]))
-        if rounds >= 40:  # the solve's rounding scales with the largest value, not with each
+        if (
+            rounds >= 40
+        ):  # the solve's rounding scales with the largest value, not with each
             margin = 1000 * margin + 1e-13 * np.abs(value).max()
         improves = value[better] > value[jumps] + margin
         if not improves.any():
             return chain.solve(jumps, factor)
         jumps = np.where(improves, better, jumps)
-    raise RuntimeError(f"the solver failed on {chain.system}: policy iteration did not settle")
+    raise RuntimeError(
+        f"the solver failed on {chain.system}: policy iteration did not settle"
+    )
 
 
 def _best_jumps(chain: Chain, value: Floats) -> Jumps:
@@ -59,10 +65,14 @@ def beyond(chain: Chain, start: Solved, queue: float) -> tuple[Solved, Solved]:
             return left, right
         left, right = right, best_at_price(chain, price, right.jumps)
         price /= 2
-    raise RuntimeError(f"the solver failed on {chain.system}: no price reaches the response time")
+    raise RuntimeError(
+        f"the solver failed on {chain.system}: no price reaches the response time"
+    )
 
 
-def between(chain: Chain, left: Solved, right: Solved, tolerance: float) -> Solved | None:
+def between(
+    chain: Chain, left: Solved, right: Solved, tolerance: float
+) -> Solved | None:
     """The policy farthest above the chord, or None if the chord is optimal to `tolerance`."""
     if right.queue - left.queue <= 1e-13 * right.queue:
         return None

@@ -8,7 +8,13 @@ import numpy as np
 from halfbatch._model.policies import StatePolicy
 from halfbatch._model.system import System, check_system
 from halfbatch._optimum import pricing
-from halfbatch._optimum.chain import Chain, Solved, require_exponential, require_size, tail_length
+from halfbatch._optimum.chain import (
+    Chain,
+    Solved,
+    require_exponential,
+    require_size,
+    tail_length,
+)
 from halfbatch._support import validate
 from halfbatch._support.pickling import storable
 from halfbatch._support.progress import progress_bar
@@ -83,11 +89,17 @@ def optimal_frontier(
                 corners.append(pending.pop())
             else:
                 pending.append(found)
-    inside = [c for c in corners if c.queue < system.lam * last.response_time * (1 - 1e-9)]
-    return [_mix(chain, corner, corner, 0, last.cutoff_error) for corner in inside] + [last]
+    inside = [
+        c for c in corners if c.queue < system.lam * last.response_time * (1 - 1e-9)
+    ]
+    return [_mix(chain, corner, corner, 0, last.cutoff_error) for corner in inside] + [
+        last
+    ]
 
 
-def _converge(system: System, response_time: float, bar: object) -> tuple[Optimum, Chain, Solved]:
+def _converge(
+    system: System, response_time: float, bar: object
+) -> tuple[Optimum, Chain, Solved]:
     check_system(system)
     require_exponential(system, "optimize")
     queue = system.lam * validate.positive("response_time", response_time)
@@ -101,7 +113,9 @@ def _converge(system: System, response_time: float, bar: object) -> tuple[Optimu
         throughput = (1 - share) * left.throughput + share * right.throughput
         if previous is not None:
             error = abs(throughput - previous)
-            if error <= _CUTOFF_TOLERANCE * max(throughput, 1e-2 * system.throughput_limit):
+            if error <= _CUTOFF_TOLERANCE * max(
+                throughput, 1e-2 * system.throughput_limit
+            ):
                 return _mix(chain, left, right, share, error), chain, right
         previous, cutoff = throughput, 2 * cutoff
 
@@ -121,7 +135,9 @@ def _bracket(chain: Chain, queue: float) -> tuple[Solved, Solved]:
     return left, right if right.queue > left.queue else left
 
 
-def _mix(chain: Chain, left: Solved, right: Solved, share: float, error: float) -> Optimum:
+def _mix(
+    chain: Chain, left: Solved, right: Solved, share: float, error: float
+) -> Optimum:
     """One stationary policy that behaves as if `right` ran for `share` of the time."""
     visits_left = (1 - share) * np.maximum(left.time @ chain.events, 0)
     visits_right = share * np.maximum(right.time @ chain.events, 0)

@@ -12,7 +12,9 @@ from numba.extending import register_jitable
 
 from halfbatch._support.progress import notice
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCES = b"".join(
+    path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))
+)
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 # No kernel allocates, so reference counting would be pure cost.
@@ -48,7 +50,9 @@ def announcing(progress: bool) -> AbstractContextManager[Any]:
         def on_start(self, _: event.Event) -> None:
             if not self.said:
                 self.said = True
-                stack.enter_context(notice("Compiling the simulator, once: about 10 s", progress))
+                stack.enter_context(
+                    notice("Compiling the simulator, once: about 10 s", progress)
+                )
 
         def on_end(self, _: event.Event) -> None:
             pass

@@ -25,9 +25,14 @@ from halfbatch._simulation.machine import (
     time_at_level,
 )
 
-_LONGEST_CYCLE = 1000  # large jobs. With a small b, or some controllers, none is ever the last.
+_LONGEST_CYCLE = (
+    1000  # large jobs. With a small b, or some controllers, none is ever the last.
+)
 _MAX_WAITING = 100_000
-_MANY_WAITING, _MAX_PASSING = 1000, 500_000_000  # a big machine would take hours to queue more
+_MANY_WAITING, _MAX_PASSING = (
+    1000,
+    500_000_000,
+)  # a big machine would take hours to queue more
 _MAX_WAKES = 10_000
 _STARVED, _RESTLESS, _TOO_LATE = 1, 2, 3
 _Ask = CFUNCTYPE(None, c_double, c_int64, c_double, c_int64, c_int64)
@@ -51,18 +56,26 @@ def connect(
     try:
         decide = copy.deepcopy(controller).decide
     except TypeError as error:
-        raise TypeError(f"each run needs its own deep copy of {controller}: {error}") from None
+        raise TypeError(
+            f"each run needs its own deep copy of {controller}: {error}"
+        ) from None
     action, n = np.zeros(3), system.n
     answer: Any = memoryview(action.data)
 
-    def ask(now: float, waiting: int, oldest_wait: float, running: int, level: int) -> None:
+    def ask(
+        now: float, waiting: int, oldest_wait: float, running: int, level: int
+    ) -> None:
         try:
             view = View(now, waiting, oldest_wait, running, level, rng)
             chosen = decide(view)
             if not isinstance(chosen, Action):
-                raise TypeError(f"{controller} must return an Action, got {chosen!r} for {view}")
+                raise TypeError(
+                    f"{controller} must return an Action, got {chosen!r} for {view}"
+                )
             if chosen.level > n:
-                raise ValueError(f"level must be from 0 to n = {n}, but {controller} gave {chosen}")
+                raise ValueError(
+                    f"level must be from 0 to n = {n}, but {controller} gave {chosen}"
+                )
             answer[2] = math.inf if chosen.wake_at is None else chosen.wake_at
             answer[1], answer[0] = chosen.start_large, chosen.level
         except BaseException as error:  # ctypes would swallow it
@@ -81,7 +94,9 @@ def complaint(controller: Controller, state: Any) -> ValueError:
         "wake_at is a time, not a delay: give a later one than view.now, or None",
         _TOO_LATE: "has run so long that rounding would blur the shortest jobs. Shorten the run",
     }
-    return ValueError(f"at time {state['now']:.6g}, {controller} {reasons[state['fault']]}")
+    return ValueError(
+        f"at time {state['now']:.6g}, {controller} {reasons[state['fault']]}"
+    )
 
 
 @inlined
@@ -131,14 +146,24 @@ def _follow(machine: Machine, control: Any, wake_at: float) -> None:
             state.admitted_before = state.admitted
         held = min(level, n - b * state.running)
         fill_to(machine, held)
-        until = min(earliest(control.large_ends, state.running)[1], state.next_arrival, wake_at)
+        until = min(
+            earliest(control.large_ends, state.running)[1], state.next_arrival, wake_at
+        )
         # The level at which a waiting large job would start. Even a held level dips by one.
-        fits = n - b * (state.running + 1) if serve and state.present > state.running else -1
+        fits = (
+            n - b * (state.running + 1)
+            if serve and state.present > state.running
+            else -1
+        )
         dropping = state.level > held
         if dropping or 0 <= fits == held - 1:
-            state.now = min(until, time_at_level(machine, max(held, fits) if dropping else fits))
+            state.now = min(
+                until, time_at_level(machine, max(held, fits) if dropping else fits)
+            )
         else:
-            hold(machine, held, np.nextafter(until, -np.inf))  # one that ends just then must wait
+            hold(
+                machine, held, np.nextafter(until, -np.inf)
+            )  # one that ends just then must wait
             state.now = until
         state.level = _keep_after(machine.ends, state.level, state.now)
         if state.now == until or (dropping and state.level <= held):
@@ -146,7 +171,9 @@ def _follow(machine: Machine, control: Any, wake_at: float) -> None:
 
 
 @compiled
-def run_controlled(machine: Machine, control: Any, out: Any, cycles: int, arrivals: int) -> int:
+def run_controlled(
+    machine: Machine, control: Any, out: Any, cycles: int, arrivals: int
+) -> int:
     """`run_cycles` for a Controller. A cycle ends with its last large job."""
     state = machine.state
     cycle = wakes = 0
@@ -162,12 +189,18 @@ def run_controlled(machine: Machine, control: Any, out: Any, cycles: int, arriva
                 _give_up(machine, _RESTLESS)
             wakes, watched_from = 0, state.now
 
-        ended = state.running - _keep_after(control.large_ends, state.running, state.now)
+        ended = state.running - _keep_after(
+            control.large_ends, state.running, state.now
+        )
         state.running -= ended
         state.present -= ended
         while state.next_arrival <= state.now:
             arrive(machine)
-        if ended and state.started and (not state.present or state.started >= _LONGEST_CYCLE):
+        if (
+            ended
+            and state.started
+            and (not state.present or state.started >= _LONGEST_CYCLE)
+        ):
             out[0, cycle], out[1, cycle] = state.responses, state.started
             out[2, cycle], out[3, cycle] = state.admitted, state.now - began
             arrivals -= state.started

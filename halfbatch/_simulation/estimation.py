@@ -24,7 +24,9 @@ from halfbatch._support.progress import progress_bar
 
 _MAX_CHUNKS = 128
 _BATCHED_CHUNKS, _BATCHES_PER_CHUNK = 8, 5
-_WORTH_THREADS = 20_000  # small jobs a large one; with fewer, controllers only fight for the GIL
+_WORTH_THREADS = (
+    20_000  # small jobs a large one; with fewer, controllers only fight for the GIL
+)
 
 
 def simulate(
@@ -68,7 +70,9 @@ def simulate(
     >>> abs(run.throughput - hb.evaluate(system, hb.Convoy(3)).throughput) < 0.05
     True
     """
-    run, shortfall = estimate(system, policy, cycles, arrivals, seed, workers, quantiles, progress)
+    run, shortfall = estimate(
+        system, policy, cycles, arrivals, seed, workers, quantiles, progress
+    )
     if not run.reliable:
         warnings.warn(
             f"{run.cycles:,} cycles are too few to trust the 95% intervals at this load and "
@@ -96,7 +100,9 @@ def quietly(
     progress: bool = True,
 ) -> Estimate:
     """`simulate` for callers that report `reliable` themselves."""
-    return estimate(system, policy, cycles, arrivals, seed, workers, progress=progress)[0]
+    return estimate(system, policy, cycles, arrivals, seed, workers, progress=progress)[
+        0
+    ]
 
 
 def estimate(
@@ -112,9 +118,13 @@ def estimate(
     check_pair(system, policy)
     levels = percentiles.read_levels(quantiles)
     if cycles is not None and arrivals is not None:
-        raise ValueError(f"give cycles or arrivals, not both; got {cycles=}, {arrivals=}")
+        raise ValueError(
+            f"give cycles or arrivals, not both; got {cycles=}, {arrivals=}"
+        )
     if arrivals is None:
-        length = validate.whole("cycles", 100_000 if cycles is None else cycles, 1, MAX_COUNT)
+        length = validate.whole(
+            "cycles", 100_000 if cycles is None else cycles, 1, MAX_COUNT
+        )
     else:
         length = validate.whole("arrivals", arrivals, 1, MAX_COUNT)
     by_arrivals = arrivals is not None
@@ -124,10 +134,15 @@ def estimate(
     most = _BATCHED_CHUNKS if batched else max(length * max(system.n, 10) // 250_000, 4)
     lengths = _split(length, max(1, min(most, _MAX_CHUNKS, length // 10)))
 
-    counts, lock = np.zeros(percentiles.BINS if levels else 0, dtype=np.int64), threading.Lock()
+    counts, lock = (
+        np.zeros(percentiles.BINS if levels else 0, dtype=np.int64),
+        threading.Lock(),
+    )
 
     def measure(runner: Runner, chunk: int) -> Totals:
-        totals = (_batch_means if batched else advance)(runner, lengths[chunk], by_arrivals)
+        totals = (_batch_means if batched else advance)(
+            runner, lengths[chunk], by_arrivals
+        )
         with lock:
             counts[:] += runner.machine.bins
         return totals
@@ -148,7 +163,9 @@ def estimate(
     )
     shortfall = intervals.shortfall(system, policy, totals)
     found = {q: system.large_mean * percentiles.quantile(counts, q) for q in levels}
-    return replace(summarise(totals, batched, shortfall <= 1), quantiles=found), shortfall
+    return replace(
+        summarise(totals, batched, shortfall <= 1), quantiles=found
+    ), shortfall
 
 
 def run_chunks(
@@ -168,8 +185,13 @@ def run_chunks(
     Progress is counted toward `goal`, a number of "cycles" or "arrivals".
     """
     seed = None if seed is None else validate.whole("seed", seed, 0)
-    workers = core_count() if workers is None else validate.whole("workers", workers, 1, 4096)
-    if isinstance(policy, Controller) and system.n * system.mu < _WORTH_THREADS * system.lam:
+    workers = (
+        core_count() if workers is None else validate.whole("workers", workers, 1, 4096)
+    )
+    if (
+        isinstance(policy, Controller)
+        and system.n * system.mu < _WORTH_THREADS * system.lam
+    ):
         workers = 1
     plan, stop = prepare(system, policy, progress), np.zeros(1, dtype=bool)
     seeds = np.random.SeedSequence(seed).spawn(chunks)
@@ -177,7 +199,9 @@ def run_chunks(
     done: list[Callable[[], int]] = [lambda: 0] * chunks
 
     def work(chunk: int) -> Totals:
-        runner = Runner(system, plan, sources(system, seeds[chunk]), stop, binned=binned)
+        runner = Runner(
+            system, plan, sources(system, seeds[chunk]), stop, binned=binned
+        )
         done[chunk] = lambda: int(runner.machine.state[unit])
         totals = measure(runner, chunk)
         count = done[chunk]()
@@ -204,7 +228,11 @@ def run_chunks(
 
 def _failed(futures: list[Future[Totals]]) -> list[BaseException]:
     """The errors so far, without those of chunks that were only told to stop."""
-    errors = [future.exception() for future in futures if future.done() and not future.cancelled()]
+    errors = [
+        future.exception()
+        for future in futures
+        if future.done() and not future.cancelled()
+    ]
     return [error for error in errors if error and not isinstance(error, Stopped)]
 
 
@@ -218,8 +246,12 @@ def _split(total: int, parts: int) -> list[int]:
 
 def advance(runner: Runner, length: int, by_arrivals: bool) -> Totals:
     totals = Totals()
-    while (left := length - int(totals.sums[LARGE_JOBS] if by_arrivals else totals.cycles)) > 0:
-        totals.add_cycles(runner.run(NO_LIMIT, left) if by_arrivals else runner.run(left))
+    while (
+        left := length - int(totals.sums[LARGE_JOBS] if by_arrivals else totals.cycles)
+    ) > 0:
+        totals.add_cycles(
+            runner.run(NO_LIMIT, left) if by_arrivals else runner.run(left)
+        )
     return totals
 
 

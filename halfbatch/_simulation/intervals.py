@@ -25,7 +25,9 @@ class Totals:
 
     def add_cycles(self, columns: Floats) -> None:
         products = np.einsum("iu,ju->ij", columns, columns)
-        self.merge(Totals(columns.shape[1], columns.shape[1], columns.sum(axis=1), products))
+        self.merge(
+            Totals(columns.shape[1], columns.shape[1], columns.sum(axis=1), products)
+        )
 
     def merge(self, other: "Totals") -> None:
         self.units += other.units
@@ -43,7 +45,9 @@ class Totals:
         if self.units < 2:
             return value, (-math.inf, math.inf)
         p = self.products
-        squares = max(p[top, top] - 2 * value * p[top, bottom] + value**2 * p[bottom, bottom], 0)
+        squares = max(
+            p[top, top] - 2 * value * p[top, bottom] + value**2 * p[bottom, bottom], 0
+        )
         error = math.sqrt(squares * self.units / (self.units - 1)) / self.sums[bottom]
         half = float(stdtrit(self.units - 1, 0.975) * error)
         return value, (value - half, value + half)

@@ -91,7 +91,9 @@ def _follow_levels(machine: Machine, plan: Any, depth: int, first_rule: int) -> 
     state = machine.state
     for waiting in range(depth):
         rule = first_rule + waiting * (len(machine.ends) + 1) + state.level
-        option = _pick(machine, plan.option_odds, plan.rules[rule], plan.rules[rule + 1])
+        option = _pick(
+            machine, plan.option_odds, plan.rules[rule], plan.rules[rule + 1]
+        )
         target, after = plan.options[option, 0], plan.options[option, 1]
         late = after > 0 and target < state.level
         if late and not replace_in_order(machine, after, state.next_arrival):
@@ -129,12 +131,18 @@ def start_up(machine: Machine) -> None:
 
 
 @compiled
-def run_cycles(machine: Machine, plan: Any, out: Any, cycles: int, arrivals: int) -> int:
+def run_cycles(
+    machine: Machine, plan: Any, out: Any, cycles: int, arrivals: int
+) -> int:
     """Run until either count is reached, one column of `out` a cycle. Returns the cycles run."""
     n, cycle = len(machine.ends), 0
     while cycle < cycles and arrivals > 0:
         part = _pick(machine, plan.part_odds, 0, len(plan.parts))
-        kind, count, level = plan.parts[part, 0], plan.parts[part, 1], plan.parts[part, 2]
+        kind, count, level = (
+            plan.parts[part, 0],
+            plan.parts[part, 1],
+            plan.parts[part, 2],
+        )
         if kind == CONVOY:
             _threshold(machine, level, count)
         elif kind == EARLY:
@@ -152,7 +160,9 @@ def run_cycles(machine: Machine, plan: Any, out: Any, cycles: int, arrivals: int
 
 
 @compiled
-def run_table(machine: Machine, table: Any, out: Any, cycles: int, arrivals: int) -> int:
+def run_table(
+    machine: Machine, table: Any, out: Any, cycles: int, arrivals: int
+) -> int:
     """`run_cycles` for a StatePolicy, event by event. A cycle ends with its last large job."""
     state, large_ends = machine.state, table.large_ends
     cycle = running = 0

@@ -14,8 +14,12 @@ from halfbatch._simulation.ziggurat import fill_exponential
 
 BLOCK = 65536  # draws per call into Python: few calls, yet within the processor's cache
 _SHORT_BLOCK = 1024  # draws per compiled refill, which stay in its fastest cache
-GAP, LARGE, SMALL, COIN = range(4)  # streams of draws, and the first three also kinds of log row
-GAP_AGAIN = 4  # the same gaps, drawn as jobs start: arrival times need no queue to hold them
+GAP, LARGE, SMALL, COIN = range(
+    4
+)  # streams of draws, and the first three also kinds of log row
+GAP_AGAIN = (
+    4  # the same gaps, drawn as jobs start: arrival times need no queue to hold them
+)
 
 STATE = np.dtype(
     [
@@ -55,7 +59,9 @@ class Machine(NamedTuple):
     tree_end: Any  # a tournament over `ends`: the earliest end below each node...
     tree_server: Any  # ...and whose it is
     log: Any  # rows of (kind, start, end); empty unless a timeline is recorded
-    bins: Any  # counts of response times, in units of large_mean; empty unless asked for
+    bins: (
+        Any  # counts of response times, in units of large_mean; empty unless asked for
+    )
     refill: Any  # calls into Python to refill one stream of draws
     stop: Any  # one flag, which another thread may raise
 
@@ -225,7 +231,10 @@ def replace_in_order(machine: Machine, count: int, until: float) -> bool:
     leaves, one = len(soonest) // 2, np.uint64(1)
     for server in range(leaves):
         end = ends[server] if server < machine.state.level else np.inf
-        soonest[leaves + server], owner[leaves + server] = np.float64(end).view(np.int64), server
+        soonest[leaves + server], owner[leaves + server] = (
+            np.float64(end).view(np.int64),
+            server,
+        )
     for parent in range(leaves - 1, 0, -1):
         winner = np.uint64(2 * parent + (soonest[2 * parent + 1] < soonest[2 * parent]))
         soonest[parent], owner[parent] = soonest[winner], owner[winner]

@@ -21,7 +21,9 @@ def read_levels(quantiles: Any) -> list[float]:
     validate.instance("quantiles", quantiles, Iterable, "a list such as [0.95, 0.99]")
     levels = [validate.real("each of quantiles", level) for level in quantiles]
     if not all(0 < level < 1 for level in levels):
-        raise ValueError(f"quantiles must lie between 0 and 1, such as 0.99; got {levels}")
+        raise ValueError(
+            f"quantiles must lie between 0 and 1, such as 0.99; got {levels}"
+        )
     return levels
 
 
@@ -30,5 +32,11 @@ def quantile(counts: NDArray[np.int64], level: float) -> float:
     cumulative = counts.cumsum()
     rank = level * cumulative[-1]
     index = int(np.searchsorted(cumulative, rank))
-    edges = (np.array([index, index + 1], dtype=np.int32) << DROPPED_BITS).view(np.float32)
-    return float(np.interp(rank - cumulative[index], [-counts[index], 0], edges)) if index else 0.0
+    edges = (np.array([index, index + 1], dtype=np.int32) << DROPPED_BITS).view(
+        np.float32
+    )
+    return (
+        float(np.interp(rank - cumulative[index], [-counts[index], 0], edges))
+        if index
+        else 0.0
+    )

@@ -41,7 +41,9 @@ class Timeline:
     renewals: tuple[float, ...]
 
 
-def timeline(system: System, policy: Policy, *, cycles: int = 3, seed: int = 0) -> Timeline:
+def timeline(
+    system: System, policy: Policy, *, cycles: int = 3, seed: int = 0
+) -> Timeline:
     """Simulate a few cycles and record which job ran when on which servers.
 
     One seed gives every policy the same large jobs. The limit is a million starts and arrivals.
@@ -55,21 +57,31 @@ def timeline(system: System, policy: Policy, *, cycles: int = 3, seed: int = 0) 
     """
     check_pair(system, policy)
     cycles = validate.whole("cycles", cycles, 1, _MAX_EVENTS // 2)
-    sources = random_sources(system, np.random.SeedSequence(validate.whole("seed", seed, 0)))
+    sources = random_sources(
+        system, np.random.SeedSequence(validate.whole("seed", seed, 0))
+    )
     return record(system, policy, cycles, sources)
 
 
-def record(system: System, policy: Policy, cycles: int, sources: Sequence[Source]) -> Timeline:
+def record(
+    system: System, policy: Policy, cycles: int, sources: Sequence[Source]
+) -> Timeline:
     rows: list[tuple[int, float, float]] = []
     renewals = [0.0]
     plan = prepare(system, policy, progress=True)
     try:
         runner = Runner(system, plan, sources, log_rows=_MAX_EVENTS)
         for _ in range(cycles):
-            offset = 0 if isinstance(policy, Controller) else renewals[-1]  # whose clock runs on
+            offset = (
+                0 if isinstance(policy, Controller) else renewals[-1]
+            )  # whose clock runs on
             renewals.append(renewals[-1] + float(runner.run(1)[LENGTH, 0]))
-            logged = runner.machine.log[len(rows) : runner.machine.state["logged"]].tolist()
-            rows += [(int(kind), offset + start, offset + end) for kind, start, end in logged]
+            logged = runner.machine.log[
+                len(rows) : runner.machine.state["logged"]
+            ].tolist()
+            rows += [
+                (int(kind), offset + start, offset + end) for kind, start, end in logged
+            ]
     except Stopped:
         hint = f", and check that {policy} does not starve the large jobs"
         raise ValueError(

@@ -57,7 +57,9 @@ def encode(system: System, policy: Policy) -> Plan | StatePolicy | Controller:
         elif isinstance(part, EarlyClearing):
             parts.append((kernels.EARLY, part.k, part._level(system)))
         elif isinstance(part, FixedSmall):
-            parts.append((kernels.FIXED if part.idle else kernels.FIXED_BUSY, part.n1, 0))
+            parts.append(
+                (kernels.FIXED if part.idle else kernels.FIXED_BUSY, part.n1, 0)
+            )
         elif isinstance(part, LevelPolicy):
             parts.append((kernels.LEVELS, part._depth, len(rules) - 1))
             for waiting, level in np.ndindex(part._depth, system.n + 1):
@@ -90,7 +92,9 @@ class Runner:
     ) -> None:
         # Uncompiled, the kernels need a record whose fields are attributes in Python too.
         state = np.empty(1, (np.record, STATE) if INTERPRETED else STATE)[0]
-        for name in set(STATE.names or ()) - {"draws"}:  # zeroing those would dwarf a short run
+        for name in set(STATE.names or ()) - {
+            "draws"
+        }:  # zeroing those would dwarf a short run
             state[name] = BLOCK if name == "cursor" else 0
         state["large_mean"] = system.large_mean
         if binned or isinstance(plan, Controller):
@@ -122,7 +126,14 @@ class Runner:
         log = np.empty((log_rows, 3))
         bins = np.zeros(percentiles.BINS * binned, dtype=np.int64)
         self.machine = Machine(
-            state, np.empty(system.n), tree[0], tree[1], log, bins, _Refill(refill), stop
+            state,
+            np.empty(system.n),
+            tree[0],
+            tree[1],
+            log,
+            bins,
+            _Refill(refill),
+            stop,
         )
         self._plan: Plan | Table | controlled.Control
         if isinstance(plan, Controller):
@@ -141,21 +152,29 @@ class Runner:
     def run(self, cycles: int, arrivals: int = NO_LIMIT) -> Floats:
         """Rows of cost, large jobs, small jobs and length, with a column for each cycle run."""
         cycles = min(cycles, CYCLES_PER_CALL)
-        return self._out[:, : self._call(self._kernel, self._plan, self._out, cycles, arrivals)]
+        return self._out[
+            :, : self._call(self._kernel, self._plan, self._out, cycles, arrivals)
+        ]
 
     def _call(self, kernel: Any, *arguments: Any) -> Any:
         try:
-            with np.errstate(over="ignore" if INTERPRETED else None):  # the generator wraps round
+            with np.errstate(
+                over="ignore" if INTERPRETED else None
+            ):  # the generator wraps round
                 return kernel(self.machine, *arguments)
         except Stopped:
             if isinstance(self._policy, Controller) and self.machine.state["fault"]:
-                self._failures.append(controlled.complaint(self._policy, self.machine.state))
+                self._failures.append(
+                    controlled.complaint(self._policy, self.machine.state)
+                )
             if not self._failures:
                 raise
         raise self._failures.pop()  # outside the handler, so that it keeps its own context
 
 
-def prepare(system: System, policy: Policy, progress: bool) -> Plan | StatePolicy | Controller:
+def prepare(
+    system: System, policy: Policy, progress: bool
+) -> Plan | StatePolicy | Controller:
     """Encode `policy`, and compile its kernel on this thread, where Ctrl-C can reach it."""
     plan = encode(system, policy)
     with announcing(progress):

@@ -29,12 +29,16 @@ class CompiledSource(NamedTuple):
     squarings: int
 
 
-Source = CompiledSource | Callable[[Floats], object]  # the callable overwrites its argument
+Source = (
+    CompiledSource | Callable[[Floats], object]
+)  # the callable overwrites its argument
 
 
 def random_sources(system: System, seed: np.random.SeedSequence) -> list[Source]:
     """Separate streams, so that one seed gives every policy the same large jobs."""
-    gaps, large, small, coins = (np.random.Generator(np.random.SFC64(s)) for s in seed.spawn(4))
+    gaps, large, small, coins = (
+        np.random.Generator(np.random.SFC64(s)) for s in seed.spawn(4)
+    )
     return [
         _source(Exponential(), gaps, 1 / system.lam),
         _source(system.large, large, system.large_mean),
@@ -48,7 +52,9 @@ def _source(size: Size, rng: np.random.Generator, mean: float) -> Source:
     if size.memoryless:
         return CompiledSource(words, mean, 0)
     if isinstance(size, Weibull) and size.shape in _SQUARINGS:
-        return CompiledSource(words, (mean * size._scale) ** size.shape, _SQUARINGS[size.shape])
+        return CompiledSource(
+            words, (mean * size._scale) ** size.shape, _SQUARINGS[size.shape]
+        )
     return partial(fill, size, rng, mean)
 
 
@@ -57,11 +63,16 @@ def fill(size: Size, rng: np.random.Generator, mean: float, out: Floats) -> None
         np.power(rng.standard_exponential(out=out), 1 / size.shape, out=out)
         out *= mean * size._scale
     elif isinstance(size, LogNormal):
-        np.exp(rng.normal(np.log(mean) - size._sigma**2 / 2, size._sigma, out.size), out=out)
+        np.exp(
+            rng.normal(np.log(mean) - size._sigma**2 / 2, size._sigma, out.size),
+            out=out,
+        )
     elif isinstance(size, Empirical):
         np.multiply(rng.choice(size._values, out.size), mean, out=out)
     elif isinstance(size, Distribution):
-        np.multiply(size._frozen.rvs(out.size, random_state=rng), mean / size._mean, out=out)
+        np.multiply(
+            size._frozen.rvs(out.size, random_state=rng), mean / size._mean, out=out
+        )
     elif isinstance(size, Deterministic):
         out.fill(mean)
     else:

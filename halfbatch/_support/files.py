@@ -21,7 +21,9 @@ def book_root() -> Path:
 
 
 def package_files() -> list[Path]:
-    found = (p for ending in ("py", "js", "mplstyle") for p in _PACKAGE.rglob(f"*.{ending}"))
+    found = (
+        p for ending in ("py", "js", "mplstyle") for p in _PACKAGE.rglob(f"*.{ending}")
+    )
     files = [p for p in found if "_book" not in p.relative_to(_PACKAGE).parts]
     return [*sorted(files), *sorted(book_root().glob("data/*.csv"))]
 

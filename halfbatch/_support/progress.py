@@ -15,12 +15,16 @@ from halfbatch._support import validate
 _DELAY = 3.0  # seconds before a bar appears
 
 
-def progress_bar(total: float | None, what: str, unit: str, progress: bool = True) -> tqdm:
+def progress_bar(
+    total: float | None, what: str, unit: str, progress: bool = True
+) -> tqdm:
     """A tqdm bar for a ``with`` block. It appears after a few seconds, and is wiped at the end.
 
     It is drawn only by ``update``, so call that now and then, if only with 0.
     """
-    return _bar(progress, total=total, desc=what, unit=f" {unit}", unit_scale=True, delay=_DELAY)
+    return _bar(
+        progress, total=total, desc=what, unit=f" {unit}", unit_scale=True, delay=_DELAY
+    )
 
 
 def notice(text: str, progress: bool = True) -> tqdm:
@@ -33,7 +37,9 @@ def _bar(progress: bool, **options: Any) -> tqdm:
     screen = _screen() if progress else None
     steady: Any = {"miniters": 0, "mininterval": 0.5, "smoothing": 0}
     if isinstance(screen, _CellOutput):
-        options["position"] = 0  # each has its own output, so no cursor codes to stack them
+        options["position"] = (
+            0  # each has its own output, so no cursor codes to stack them
+        )
     return _Bar(file=screen, disable=screen is None, leave=False, **steady, **options)
 
 
@@ -50,7 +56,9 @@ def _screen() -> Any:
         # A front end that could answer input() has a person at it.
         request = kernel.get_parent() if hasattr(kernel, "get_parent") else {}
         return _CellOutput() if request.get("content", {}).get("allow_stdin") else None
-    return sys.stderr if setting == "1" or (sys.stderr and sys.stderr.isatty()) else None
+    return (
+        sys.stderr if setting == "1" or (sys.stderr and sys.stderr.isatty()) else None
+    )
 
 
 class _CellOutput:

@@ -32,12 +32,18 @@ def read_number(name: str, value: Any) -> int | float:
             return int(exact) if exact.denominator == 1 else rounded
         except (ValueError, ZeroDivisionError, OverflowError):
             pass
-    raise ValueError(f"{name} must be a number such as 10, 0.5, 1/2 or 1e6, got {value!r}")
+    raise ValueError(
+        f"{name} must be a number such as 10, 0.5, 1/2 or 1e6, got {value!r}"
+    )
 
 
 def read_whole(name: str, text: str | None, low: int, high: int | None = None) -> Any:
     """A flag's whole number, or None if the flag was not given."""
-    return None if text is None else validate.whole(name, read_number(name, text), low, high)
+    return (
+        None
+        if text is None
+        else validate.whole(name, read_number(name, text), low, high)
+    )
 
 
 def clock_seconds(text: str) -> float | None:
@@ -54,13 +60,17 @@ def read_duration(name: str, value: Any) -> float:
     text = str(value).strip().lower()[:100]
     part = rf"(\d+(?:\.\d+)?)\s*({_UNIT})\s*"
     if re.fullmatch(rf"(?:{part})+", text):
-        seconds = sum(float(size) * _SECONDS[unit[0]] for size, unit in re.findall(part, text))
+        seconds = sum(
+            float(size) * _SECONDS[unit[0]] for size, unit in re.findall(part, text)
+        )
     elif text.count(":") == 2:  # with one colon, 12:00 could be hours or minutes
         seconds = clock_seconds(text) or 0
     else:
         seconds = float(text) if re.fullmatch(_NUMBER, text) else 0
     if not 0 < seconds < math.inf:
-        raise ValueError(f"{name} must be a time such as 12h, 90m, 2d or 3600, got {value!r}")
+        raise ValueError(
+            f"{name} must be a time such as 12h, 90m, 2d or 3600, got {value!r}"
+        )
     return seconds
 
 
@@ -76,4 +86,6 @@ def unknown_name(what: str, name: str, known: Iterable[str]) -> ValueError:
     names = {option.lower(): option for option in known}
     close = get_close_matches(name.lower(), names, n=1, cutoff=0.55)
     hint = f"Did you mean {names[close[0]]!r}? " if close else ""
-    return ValueError(f"unknown {what} {name!r}. {hint}Choose from: {', '.join(names.values())}")
+    return ValueError(
+        f"unknown {what} {name!r}. {hint}Choose from: {', '.join(names.values())}"
+    )

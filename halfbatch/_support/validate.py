@@ -21,7 +21,9 @@ def whole(name: str, value: Any, low: int, high: int | None = None) -> int:
     return result
 
 
-def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def real(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf
+) -> float:
     """Return `value` as a finite float in the closed range from `low` to `high`."""
     allowed = "" if low == -math.inf else f" from {low:g} to {high:g}"
     message = f"{name} must be a finite number{allowed}, got {value!r}"
@@ -41,10 +43,14 @@ def positive(name: str, value: Any) -> float:
 
 def probabilities(name: str, values: Iterable[Any]) -> list[float]:
     """Check a probability vector and remove its rounding error."""
-    checked = [real(f"each probability in {name}", value, 0, 1 + 1e-9) for value in values]
+    checked = [
+        real(f"each probability in {name}", value, 0, 1 + 1e-9) for value in values
+    ]
     total = math.fsum(checked)
     if abs(total - 1) > 1e-9:
-        raise ValueError(f"the probabilities in {name} must sum to 1, got a sum of {total:.12g}")
+        raise ValueError(
+            f"the probabilities in {name} must sum to 1, got a sum of {total:.12g}"
+        )
     return [value / total for value in checked]
 
 

@@ -27,7 +27,10 @@ class Grid:
     chapter: bool
 
     def points(self) -> list[Point]:
-        return [dict(zip(self.axes, row, strict=True)) for row in product(*self.axes.values())]
+        return [
+            dict(zip(self.axes, row, strict=True))
+            for row in product(*self.axes.values())
+        ]
 
 
 def read_grid(path: Path) -> Grid:
@@ -40,16 +43,22 @@ def read_grid(path: Path) -> Grid:
         sections = _mapping(_compose(raw), "key", ["notebook", "parameters"])
         if len(sections) < 2:
             raise ValueError("a grid needs both `notebook:` and `parameters:`")
-        source = _find_notebook(_scalar("notebook", "str", sections["notebook"]) or "", path.parent)
+        source = _find_notebook(
+            _scalar("notebook", "str", sections["notebook"]) or "", path.parent
+        )
         notebook, kinds = _load_notebook(source)
         nodes = _mapping(sections["parameters"], "parameter", list(kinds))
         axes = {name: _axis(name, kinds[name], node) for name, node in nodes.items()}
         check_uses(notebook, axes)
         if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
-            raise ValueError(f"the grid has {size:,} points, and the limit is {MAX_POINTS:,}")
+            raise ValueError(
+                f"the grid has {size:,} points, and the limit is {MAX_POINTS:,}"
+            )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    return Grid(notebook, axes, source.resolve().parent == (book_root() / "chapters").resolve())
+    return Grid(
+        notebook, axes, source.resolve().parent == (book_root() / "chapters").resolve()
+    )
 
 
 def _compose(raw: bytes) -> Any:
@@ -65,7 +74,9 @@ def _compose(raw: bytes) -> Any:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         hint = ". Indent with spaces, not tabs" * (b"\t" in raw)
-        raise ValueError(f"line {line} is not valid YAML: {error.problem}{hint}") from None
+        raise ValueError(
+            f"line {line} is not valid YAML: {error.problem}{hint}"
+        ) from None
     except (yaml.YAMLError, RecursionError) as error:
         raise ValueError(f"this is not valid YAML: {error}") from None
 
@@ -79,7 +90,9 @@ def _mapping(node: Any, what: str, known: list[str]) -> dict[str, Any]:
     for key, value in node.value:
         written = str(_scalar(what, "str", key)).strip()
         matches = (
-            [written] if written in known else [n for n in known if n.lower() == written.lower()]
+            [written]
+            if written in known
+            else [n for n in known if n.lower() == written.lower()]
         )
         if len(matches) != 1:
             raise unknown_name(what, written, known)
@@ -127,8 +140,12 @@ def _range(name: str, kind: str, node: Any) -> list[Any]:
     if set(given) not in ({"from", "to", "step"}, {"from", "to", "count"}):
         raise ValueError("give `from`, `to`, and either `step` or `count`")
     if kind not in ("int", "float", "number", "unknown"):
-        raise ValueError("the values would be numbers, and the notebook's default is not one")
-    numbers = {key: read_number(key, _scalar(key, "str", item)) for key, item in given.items()}
+        raise ValueError(
+            "the values would be numbers, and the notebook's default is not one"
+        )
+    numbers = {
+        key: read_number(key, _scalar(key, "str", item)) for key, item in given.items()
+    }
     start, end, step, count = (_fraction(numbers.get(key, 0)) for key in _RANGE)
     if log and min(numbers.values()) <= 0:
         raise ValueError("every number must be positive with `log: true`")
@@ -136,16 +153,30 @@ def _range(name: str, kind: str, node: Any) -> list[Any]:
     span, stride = scale(end) - scale(start), step and scale(step)
     if "step" in given:
         if not stride or span / stride < 0:
-            raise ValueError(f"a {'factor' if log else 'step'} of {numbers['step']} never arrives")
+            raise ValueError(
+                f"a {'factor' if log else 'step'} of {numbers['step']} never arrives"
+            )
         count = Fraction(round(span / stride) + 1)
         if abs(span / stride + 1 - count) > 1e-9 or (count == 1 and start != end):
-            raise ValueError(f"steps of {numbers['step']} miss {numbers['to']}. Use `count`")
+            raise ValueError(
+                f"steps of {numbers['step']} miss {numbers['to']}. Use `count`"
+            )
     elif count.denominator > 1 or count < 1 + (start != end):
-        raise ValueError(f"`count` must be a whole number, 2 or more, got {numbers['count']}")
+        raise ValueError(
+            f"`count` must be a whole number, 2 or more, got {numbers['count']}"
+        )
     if count > MAX_POINTS:
-        raise ValueError(f"there are more values than the limit of {MAX_POINTS:,} points")
-    inner = [scale(start) + span * index / (count - 1) for index in range(1, int(count) - 1)]
-    exact = [start, *(f"{math.exp(value):.12g}" if log else value for value in inner), end]
+        raise ValueError(
+            f"there are more values than the limit of {MAX_POINTS:,} points"
+        )
+    inner = [
+        scale(start) + span * index / (count - 1) for index in range(1, int(count) - 1)
+    ]
+    exact = [
+        start,
+        *(f"{math.exp(value):.12g}" if log else value for value in inner),
+        end,
+    ]
     texts = [str(read_number(name, str(value))) for value in exact]
     return [read_value(name, kind, text, quoted=False) for text in texts]
 
@@ -159,9 +190,13 @@ def _fraction(number: float) -> Fraction:
 def _scalar(name: str, kind: str, node: Any) -> Any:
     line = node.start_mark.line + 1
     if not isinstance(node, yaml.ScalarNode):
-        raise ValueError(f"{name} must be a single value, a flat list or a range, at line {line}")
+        raise ValueError(
+            f"{name} must be a single value, a flat list or a range, at line {line}"
+        )
     if "\ufffd" in node.value:
-        raise ValueError(f"{name} holds a character in an unknown encoding; save the file as UTF-8")
+        raise ValueError(
+            f"{name} holds a character in an unknown encoding; save the file as UTF-8"
+        )
     if not node.value and not node.style:
         raise ValueError(f"{name} has no value, at line {line}")
     return read_value(name, kind, node.value, quoted=bool(node.style))
@@ -172,12 +207,16 @@ def _find_notebook(name: str, beside: Path) -> Path:
         for candidate in (beside / Path(name).expanduser(), Path(name)):
             if candidate.is_file():
                 return candidate
-    chapters = {path.stem: path for path in sorted((book_root() / "chapters").glob("*.ipynb"))}
+    chapters = {
+        path.stem: path for path in sorted((book_root() / "chapters").glob("*.ipynb"))
+    }
     for stem, path in chapters.items():
         if name.lower().removesuffix(".ipynb") == stem.lower():
             return path
     if name.lower().endswith(".ipynb"):
-        raise ValueError(f"notebook {name!r} is neither beside the grid nor in the current folder")
+        raise ValueError(
+            f"notebook {name!r} is neither beside the grid nor in the current folder"
+        )
     raise unknown_name("chapter", name, chapters)
 
 

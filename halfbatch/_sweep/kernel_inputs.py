@@ -12,7 +12,9 @@ from typing import Any
 
 _HASHED_BYTES = 2**24
 _LIBRARY = re.compile(r"[\\/](site-packages|dist-packages|__pycache__)[\\/]")
-_SYSTEM = re.compile(r"/(proc|sys|dev|etc|usr/share|usr/lib)/|(.*[\\/])?\.[^.\\/]+[\\/]")
+_SYSTEM = re.compile(
+    r"/(proc|sys|dev|etc|usr/share|usr/lib)/|(.*[\\/])?\.[^.\\/]+[\\/]"
+)
 
 
 def stamp(path: str) -> str | None:
@@ -34,7 +36,9 @@ def watch(journal: str, ignored: set[str]) -> None:
     def hook(event: str, details: tuple[Any, ...]) -> None:
         if event not in {"open", "exec", "import"}:
             return
-        given = details[1 if event == "import" else 0]  # only compiled modules give a file there
+        given = details[
+            1 if event == "import" else 0
+        ]  # only compiled modules give a file there
         given = getattr(given, "co_filename", given)
         if not isinstance(given, str | bytes | os.PathLike):
             return
@@ -44,11 +48,17 @@ def watch(journal: str, ignored: set[str]) -> None:
             return
         if _LIBRARY.search(path):
             return
-        name = os.path.relpath(path, start) if path.startswith(start) or given[:2] == ".." else path
+        name = (
+            os.path.relpath(path, start)
+            if path.startswith(start) or given[:2] == ".."
+            else path
+        )
         if _SYSTEM.match(name) if event == "open" else not os.path.isfile(path):
             return  # settings and caches, or a cell's own code
         seen.add((path, written))
-        lines.write(json.dumps([name, written, None if written else stamp(path)]) + "\n")
+        lines.write(
+            json.dumps([name, written, None if written else stamp(path)]) + "\n"
+        )
 
     sys.addaudithook(hook)
 

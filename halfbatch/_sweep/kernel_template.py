@@ -32,7 +32,9 @@ if __name__ == "__main__":
     if not sys.flags.safe_path:
         del sys.path[0]  # this script's folder
     os.environ["JPY_PARENT_PID"] = str(os.getpid())
-    os.environ.setdefault("MPLBACKEND", "module://matplotlib_inline.backend_inline")  # as a kernel
+    os.environ.setdefault(
+        "MPLBACKEND", "module://matplotlib_inline.backend_inline"
+    )  # as a kernel
     sys.argv, folder, environment, log = serve()
     os.setsid()
     os.chdir(folder)
@@ -40,6 +42,8 @@ if __name__ == "__main__":
     with open(os.devnull) as nothing, open(log, "a") as output:
         for number, file in enumerate((nothing, output, output)):
             os.dup2(file.fileno(), number)
-    if "numpy.random" in sys.modules:  # or every fork would draw the same unseeded numbers
+    if (
+        "numpy.random" in sys.modules
+    ):  # or every fork would draw the same unseeded numbers
         sys.modules["numpy.random"].seed()
     sys.modules["ipykernel.kernelapp"].launch_new_instance()

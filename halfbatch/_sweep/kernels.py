@@ -13,7 +13,9 @@ from jupyter_client import AsyncKernelManager, LocalProvisioner
 from jupyter_client.kernelspec import KernelSpecManager
 
 # Other people's notebooks get none of this, as they may set variables that an import reads.
-_CHAPTER_IMPORTS = "import halfbatch.plot, pandas, scipy.stats, sympy; halfbatch.simulate"
+_CHAPTER_IMPORTS = (
+    "import halfbatch.plot, pandas, scipy.stats, sympy; halfbatch.simulate"
+)
 _templates: dict[bool, Any] = {}
 _lock = threading.Lock()
 
@@ -22,7 +24,9 @@ def manager(kernel: str | None, chapter: bool) -> AsyncKernelManager:
     """For the installed kernel of this name, or by default for this very Python."""
     if kernel:
         return AsyncKernelManager(kernel_name=kernel)
-    specs = KernelSpecManager(kernel_dirs=[])  # leaves only ipykernel's own, on sys.executable
+    specs = KernelSpecManager(
+        kernel_dirs=[]
+    )  # leaves only ipykernel's own, on sys.executable
     found = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
     if sys.platform == "linux":
         found.provisioner = _Forker(kernel_spec=found.kernel_spec, parent=found)
@@ -35,7 +39,10 @@ class _Forker(LocalProvisioner):
 
     async def launch_kernel(self, cmd: list[str], **options: Any) -> Any:
         with _lock:
-            if self.chapter not in _templates or _templates[self.chapter].poll() is not None:
+            if (
+                self.chapter not in _templates
+                or _templates[self.chapter].poll() is not None
+            ):
                 script = Path(__file__).with_name("kernel_template.py")
                 _templates[self.chapter] = subprocess.Popen(
                     [sys.executable, script, _CHAPTER_IMPORTS * self.chapter],
@@ -64,7 +71,10 @@ class _Fork:
             raise RuntimeError("Python could not load the kernel")
 
     def _ask(self, request: Any, otherwise: int | None) -> Any:
-        with _lock, suppress(OSError, ValueError):  # the template is gone, and so are its kernels
+        with (
+            _lock,
+            suppress(OSError, ValueError),
+        ):  # the template is gone, and so are its kernels
             self.template.stdin.write(json.dumps(request).encode() + b"\n")
             return json.loads(self.template.stdout.readline())
         return otherwise

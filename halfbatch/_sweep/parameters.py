@@ -20,7 +20,9 @@ def declared_kinds(notebook: Any) -> dict[str, str]:
     for statement in _statements(_cells_from_parameters(notebook)[0]):
         if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
             for target in getattr(statement, "targets", None) or [statement.target]:  # type: ignore[union-attr]
-                kinds |= _kinds(target, statement.value, getattr(statement, "annotation", None))
+                kinds |= _kinds(
+                    target, statement.value, getattr(statement, "annotation", None)
+                )
         elif not isinstance(statement, ast.FunctionDef | ast.ClassDef):
             kinds = dict.fromkeys(_names(statement, ast.Store), "unknown") | kinds
     if not kinds:
@@ -28,24 +30,36 @@ def declared_kinds(notebook: Any) -> dict[str, str]:
     return kinds
 
 
-def _kinds(target: ast.expr, default: ast.expr, annotation: ast.expr | None) -> dict[str, str]:
+def _kinds(
+    target: ast.expr, default: ast.expr, annotation: ast.expr | None
+) -> dict[str, str]:
     if not isinstance(target, ast.Name):  # n, lam = 10, 0.5
-        parts = zip(getattr(target, "elts", ()), getattr(default, "elts", ()), strict=False)
-        known = {name: kind for pair in parts for name, kind in _kinds(*pair, None).items()}
+        parts = zip(
+            getattr(target, "elts", ()), getattr(default, "elts", ()), strict=False
+        )
+        known = {
+            name: kind for pair in parts for name, kind in _kinds(*pair, None).items()
+        }
         return dict.fromkeys(_names(target, ast.Store), "unknown") | known
     types = set(re.findall(r"\w+", ast.unparse(annotation) if annotation else ""))
     types -= {"None", "Optional", "Union", "typing"}
-    constants = {type(node.value) for node in ast.walk(default) if isinstance(node, ast.Constant)}
+    constants = {
+        type(node.value) for node in ast.walk(default) if isinstance(node, ast.Constant)
+    }
     if isinstance(default, ast.List | ast.Tuple | ast.Set | ast.Dict | ast.ListComp):
         kind = "collection"
     elif len(types) == 1 and types <= {"bool", "int", "float", "str"}:
         kind = types.pop()
-    elif len(types) > 1 or not all(isinstance(node, _ARITHMETIC) for node in ast.walk(default)):
+    elif len(types) > 1 or not all(
+        isinstance(node, _ARITHMETIC) for node in ast.walk(default)
+    ):
         kind = "unknown"
     else:  # `mu = 2` does not say that mu is whole
         order = {str: "str", float: "float", int: "number", bool: "bool"}
         kind = next((order[each] for each in order if each in constants), "unknown")
-    return {target.id: "optional str" if kind == "str" and type(None) in constants else kind}
+    return {
+        target.id: "optional str" if kind == "str" and type(None) in constants else kind
+    }
 
 
 def read_value(name: str, kind: str, text: str, quoted: bool) -> Any:
@@ -80,8 +94,14 @@ def read_value(name: str, kind: str, text: str, quoted: bool) -> Any:
             raise
         return text
     if kind == "int" and not isinstance(number, int):
-        raise ValueError(f"{name} must be a whole number, as the notebook declares, got {text}")
-    return float(number) if kind == "float" or (kind == "unknown" and "." in text) else number
+        raise ValueError(
+            f"{name} must be a whole number, as the notebook declares, got {text}"
+        )
+    return (
+        float(number)
+        if kind == "float" or (kind == "unknown" and "." in text)
+        else number
+    )
 
 
 def check_uses(notebook: Any, swept: Collection[str]) -> None:
@@ -105,7 +125,9 @@ def check_uses(notebook: Any, swept: Collection[str]) -> None:
             for statement in _statements(cell):
                 if isinstance(getattr(statement, "value", None), ast.Constant):
                     for name in set(_names(statement, ast.Store)) & set(swept):
-                        _warn(f"a later cell replaces the grid's {name}: {ast.unparse(statement)}")
+                        _warn(
+                            f"a later cell replaces the grid's {name}: {ast.unparse(statement)}"
+                        )
 
 
 def _warn(message: str) -> None:
@@ -114,11 +136,17 @@ def _warn(message: str) -> None:
 
 def _cells_from_parameters(notebook: Any) -> list[str]:
     cells = [
-        (c.source, c.metadata.get("tags", [])) for c in notebook.cells if c.cell_type == "code"
+        (c.source, c.metadata.get("tags", []))
+        for c in notebook.cells
+        if c.cell_type == "code"
     ]
     for index, (_, tags) in enumerate(cells):
         if "parameters" in tags:
-            return [text for text, tags in cells[index:] if "injected-parameters" not in tags]
+            return [
+                text
+                for text, tags in cells[index:]
+                if "injected-parameters" not in tags
+            ]
     raise ValueError("it has no code cell tagged `parameters`")
 
 
@@ -126,10 +154,16 @@ def _statements(cell: str) -> list[ast.stmt]:
     from IPython.core.inputtransformer2 import TransformerManager
 
     try:
-        return ast.parse(TransformerManager().transform_cell(cell)).body  # without magics
+        return ast.parse(
+            TransformerManager().transform_cell(cell)
+        ).body  # without magics
     except SyntaxError as error:
         raise ValueError(f"its parameters cell is not Python: {error}") from None
 
 
 def _names(node: ast.AST, context: type) -> list[str]:
-    return [n.id for n in ast.walk(node) if isinstance(n, ast.Name) and isinstance(n.ctx, context)]
+    return [
+        n.id
+        for n in ast.walk(node)
+        if isinstance(n, ast.Name) and isinstance(n.ctx, context)
+    ]

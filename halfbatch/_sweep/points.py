@@ -19,7 +19,9 @@ from halfbatch._support.files import package_digest, package_files
 from halfbatch._sweep import kernel_inputs, kernels
 
 _ATTEMPTS = 4
-_QUIET = logging.Logger("halfbatch", logging.CRITICAL)  # each failure is reported once, by us
+_QUIET = logging.Logger(
+    "halfbatch", logging.CRITICAL
+)  # each failure is reported once, by us
 
 
 class Executed(NamedTuple):
@@ -39,10 +41,16 @@ def run_point(
     `code` is the caller's `package_digest`. A `chapter` starts with its libraries loaded.
     """
     if package_digest() != code:
-        return Executed("", "the worker has another version of halfbatch; install the same one")
+        return Executed(
+            "", "the worker has another version of halfbatch; install the same one"
+        )
     notebook = load_notebook_node(nbformat.reads(source, as_version=4))
     name = kernel or "python3"
-    notebook.metadata.kernelspec = {"name": name, "display_name": name, "language": "python"}
+    notebook.metadata.kernelspec = {
+        "name": name,
+        "display_name": name,
+        "language": "python",
+    }
     notebook = parameterize_notebook(notebook, parameters)
     for _ in range(_ATTEMPTS):  # kernels that start together may clash on ports
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -56,14 +64,25 @@ def run_point(
 
 
 def _execute(notebook: Any, manager: Any, journal: Path, log: Path) -> str:
-    def stop_at_exit(execute_reply: Any, **_: Any) -> None:  # exit() raises nothing in a kernel
-        if any(p["source"] == "ask_exit" for p in execute_reply["content"].get("payload", [])):
+    def stop_at_exit(
+        execute_reply: Any, **_: Any
+    ) -> None:  # exit() raises nothing in a kernel
+        if any(
+            p["source"] == "ask_exit"
+            for p in execute_reply["content"].get("payload", [])
+        ):
             raise RuntimeError("it ended early, with exit()")
 
-    covered = {str(path) for path in package_files()}  # by the digest, wherever they are installed
+    covered = {
+        str(path) for path in package_files()
+    }  # by the digest, wherever they are installed
     watch = f"{inspect.getsource(kernel_inputs)}\nwatch({str(journal)!r}, {covered!r})"
-    progress = NotebookExecutionManager(notebook, progress_bar=False, autosave_cell_every=0)
-    client = PapermillNotebookClient(progress, manager, log=_QUIET, on_cell_executed=stop_at_exit)
+    progress = NotebookExecutionManager(
+        notebook, progress_bar=False, autosave_cell_every=0
+    )
+    client = PapermillNotebookClient(
+        progress, manager, log=_QUIET, on_cell_executed=stop_at_exit
+    )
     client.extra_arguments = [f"--IPKernelApp.exec_lines=exec({watch!r}, dict())"]
     progress.notebook_start()
     process = None
@@ -79,7 +98,11 @@ def _execute(notebook: Any, manager: Any, journal: Path, log: Path) -> str:
         if not isinstance(error, DeadKernelError):
             return f"{error}"
         status = getattr(process, "returncode", None) or 0
-        how = f"signal {-status}, {signal.strsignal(-status)}" if status < 0 else f"status {status}"
+        how = (
+            f"signal {-status}, {signal.strsignal(-status)}"
+            if status < 0
+            else f"status {status}"
+        )
         hint = ". The system does that when memory runs out" * (status == -9)
         return f"the kernel died in code cell {client.code_cells_executed}, with {how}{hint}"
     finally:
@@ -91,7 +114,9 @@ def cell_error(notebook: Any) -> str:
     """Why an executed notebook stopped before its end, if it did."""
     for cell in notebook["cells"]:
         if cell["metadata"].get("papermill", {}).get("exception"):
-            errors = [output for output in cell["outputs"] if output["output_type"] == "error"]
+            errors = [
+                output for output in cell["outputs"] if output["output_type"] == "error"
+            ]
             if not errors:
                 return f"code cell {cell['execution_count']} failed"
             name, value = errors[-1]["ename"], errors[-1]["evalue"]
@@ -107,10 +132,16 @@ def recorded(notebook: str) -> tuple[dict[str, Any], list[dict[str, Any]], set[s
     label if they add to it, and those without a label join every row.
     """
     cells = json.loads(notebook or "{}").get("cells", [])
-    outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
+    outputs = [
+        output.get("data", {}) for cell in cells for output in cell.get("outputs", [])
+    ]
     documents = [output.get("application/json") for output in outputs]
-    entries = [d["halfbatch"] for d in documents if isinstance(d, dict) and "halfbatch" in d]
-    parameters = {k: v for entry in entries for k, v in entry.get("parameters", {}).items()}
+    entries = [
+        d["halfbatch"] for d in documents if isinstance(d, dict) and "halfbatch" in d
+    ]
+    parameters = {
+        k: v for entry in entries for k, v in entry.get("parameters", {}).items()
+    }
     rows, latest = [], {}  # type: list[dict[str, Any]], dict[str | None, dict[str, Any]]
     for row in (row for entry in entries for row in entry.get("results", [])):
         if latest.get(row["policy"], {}).keys() & row.keys() == {"policy"}:

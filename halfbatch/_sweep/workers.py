@@ -17,7 +17,9 @@ _SAME_VERSION = ". Does every worker have this version of halfbatch?"
 
 
 def run_here(run: _Run, points: Mapping[str, dict[str, Any]], workers: int) -> Finished:
-    with suppress(ImportError, ValueError):  # each kernel takes dozens of this process's sockets
+    with suppress(
+        ImportError, ValueError
+    ):  # each kernel takes dozens of this process's sockets
         import resource
 
         allowed, most = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -34,9 +36,14 @@ def run_on_dask(
     try:
         import distributed
     except ImportError:
-        raise RuntimeError("--scheduler needs Dask: install halfbatch's `cluster` extra") from None
+        raise RuntimeError(
+            "--scheduler needs Dask: install halfbatch's `cluster` extra"
+        ) from None
     with distributed.Client(address, timeout=15) as client:
-        pending = {name: client.submit(run, point, pure=False) for name, point in points.items()}
+        pending = {
+            name: client.submit(run, point, pure=False)
+            for name, point in points.items()
+        }
         alone_since = None
         while pending:
             if client.status != "running":
@@ -44,9 +51,13 @@ def run_on_dask(
             for name in [name for name, future in pending.items() if future.done()]:
                 try:
                     executed = pending[name].result(timeout=60)
-                except TimeoutError:  # its worker died holding the result, so it runs again
+                except (
+                    TimeoutError
+                ):  # its worker died holding the result, so it runs again
                     continue
-                except Exception as error:  # Dask reruns a dead worker's task, but not for ever
+                except (
+                    Exception
+                ) as error:  # Dask reruns a dead worker's task, but not for ever
                     hint = isinstance(error, TypeError | ImportError) * _SAME_VERSION
                     executed = Executed("", f"{type(error).__name__}: {error}{hint}")
                 del pending[name]
@@ -55,9 +66,14 @@ def run_on_dask(
                 alone_since = None
             elif alone_since is None:
                 alone_since = time.monotonic()
-                print(f"\n{address} has no worker. Waiting {duration_text(wait)}", file=sys.stderr)
+                print(
+                    f"\n{address} has no worker. Waiting {duration_text(wait)}",
+                    file=sys.stderr,
+                )
             elif time.monotonic() > alone_since + wait:
-                raise RuntimeError(f"no worker came in {duration_text(wait)} (--wait). {_RESUME}")
+                raise RuntimeError(
+                    f"no worker came in {duration_text(wait)} (--wait). {_RESUME}"
+                )
             time.sleep(0.25)
 
 

@@ -26,14 +26,23 @@ def mark(kind: str, points: Any, colour: str, name: str = "") -> Mark:
 
 
 def frame(
-    x: Sequence[float], y: Sequence[float], marks: list[Mark], text: str, whole: str = ""
+    x: Sequence[float],
+    y: Sequence[float],
+    marks: list[Mark],
+    text: str,
+    whole: str = "",
 ) -> Mark:
     """`x` and `y` are the axes' ranges, and `whole` names those with whole-number ticks."""
     axes = {}
     for name, (low, high) in zip("xy", (x, y), strict=True):
-        ticks = MaxNLocator(5, integer=name in whole, steps=[1, 2, 5, 10]).tick_values(low, high)
+        ticks = MaxNLocator(5, integer=name in whole, steps=[1, 2, 5, 10]).tick_values(
+            low, high
+        )
         inside = [float(f"{tick:.6g}") for tick in ticks if low <= tick <= high]
-        axes[name] = {"range": [float(f"{low:.6g}"), float(f"{high:.6g}")], "ticks": inside}
+        axes[name] = {
+            "range": [float(f"{low:.6g}"), float(f"{high:.6g}")],
+            "ticks": inside,
+        }
     return {**axes, "marks": marks, "text": text}
 
 
@@ -60,7 +69,9 @@ def explorer(
         "frames": [make_frame(*values) for values in product(*controls.values())],
     }
     # In single quotes, JSON's many double quotes need no escaping.
-    payload = escape(json.dumps(data, separators=(",", ":")), quote=False).replace("'", "&#39;")
+    payload = escape(json.dumps(data, separators=(",", ":")), quote=False).replace(
+        "'", "&#39;"
+    )
     script = files(__package__).joinpath("explorer.js").read_text("utf-8")
     return HTML(
         f"<halfbatch-explorer data-frames='{payload}'>{_still(make_frame(*start), labels)}"
@@ -80,7 +91,9 @@ def _still(shown: Mark, labels: tuple[str, str]) -> str:
             continue
         for left, bottom, right, top in at:
             size = (right - left, top - bottom)
-            ax.add_patch(Rectangle((left, bottom), *size, fc=colour, ec="white", lw=0.6))
+            ax.add_patch(
+                Rectangle((left, bottom), *size, fc=colour, ec="white", lw=0.6)
+            )
     figure.savefig(picture := io.BytesIO(), format="png")
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return f'<img src="{source}" alt="The explorer\'s first view. {escape(shown["text"])}">'

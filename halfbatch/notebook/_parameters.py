@@ -29,7 +29,9 @@ def read_parameters(namespace: dict[str, Any], /, **kinds: _Kind) -> None:
         if name not in kinds:
             raise unknown_name("parameter", name, kinds)
     if missing := [name for name in kinds if name not in namespace]:
-        raise ValueError(f"{missing[0]} has no value: set it in the parameters cell, and run that")
+        raise ValueError(
+            f"{missing[0]} has no value: set it in the parameters cell, and run that"
+        )
     try:
         values = {name: kind(name, namespace[name]) for name, kind in kinds.items()}
     except (TypeError, ValueError) as error:
@@ -38,7 +40,9 @@ def read_parameters(namespace: dict[str, Any], /, **kinds: _Kind) -> None:
     chosen(**values)
 
 
-def choose_cycles(cycles: int | None, system: System, longest: Policy | None = None) -> int:
+def choose_cycles(
+    cycles: int | None, system: System, longest: Policy | None = None
+) -> int:
     """`cycles` if it was given. Otherwise choose a length for simulations, say so, and record it.
 
     The choice is 20,000 cycles, or as many as hold about 100 million jobs if that is fewer.
@@ -49,8 +53,12 @@ def choose_cycles(cycles: int | None, system: System, longest: Policy | None = N
     if cycles is not None:
         return cycles
     # An exponential twin more often has a closed form, but heavy tails make for longer cycles.
-    twin = System(system.n, system.lam, system.mu, b=system.b, large_mean=system.large_mean)
-    policy = Convoy(5) if longest is None or isinstance(longest, Controller) else longest
+    twin = System(
+        system.n, system.lam, system.mu, b=system.b, large_mean=system.large_mean
+    )
+    policy = (
+        Convoy(5) if longest is None or isinstance(longest, Controller) else longest
+    )
     if twin.slots == 1 or isinstance(policy, StatePolicy):
         try:
             point = evaluate(system, policy)
@@ -117,7 +125,9 @@ def _injected_names(namespace: dict[str, Any], known: Mapping[str, Any]) -> list
     earlier: set[str] = set()
     for cell in namespace.get("In", ()):
         with suppress(SyntaxError):  # that cell failed by itself
-            nodes = [node for node in ast.walk(ast.parse(cell)) if isinstance(node, ast.Name)]
+            nodes = [
+                node for node in ast.walk(ast.parse(cell)) if isinstance(node, ast.Name)
+            ]
             names = [node.id for node in nodes if isinstance(node.ctx, ast.Store)]
             if cell.startswith("# Parameters\n") and not earlier.isdisjoint(known):
                 return [name for name in names if name not in earlier]

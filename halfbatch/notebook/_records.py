@@ -29,7 +29,10 @@ def record(results: Any = None, **numbers: Any) -> None:
     ``record(cost=3.5)`` or ``record({"cost": 3.5})``, go in every row of this run.
     """
     rows = _rows({} if results is None else results) + _rows(numbers)
-    _publish("results", [{name: _plain(value) for name, value in row.items()} for row in rows])
+    _publish(
+        "results",
+        [{name: _plain(value) for name, value in row.items()} for row in rows],
+    )
 
 
 def table(results: Any) -> Any:
@@ -50,20 +53,35 @@ def table(results: Any) -> Any:
     simulated = found.reliable.notna()
     for name in METRICS:
         error = (found.get(f"{name}_high", math.nan) - found[name]).fillna(math.inf)
-        columns |= {(name, "value"): found[name], (name, "error"): error.where(simulated, 0)}
-    shown = {name + end for name in METRICS for end in ("", "_low", "_high")} | {"reliable"}
+        columns |= {
+            (name, "value"): found[name],
+            (name, "error"): error.where(simulated, 0),
+        }
+    shown = {name + end for name in METRICS for end in ("", "_low", "_high")} | {
+        "reliable"
+    }
     columns |= {(name, ""): found[name] for name in found if name not in shown}
     return pd.DataFrame(columns | {("reliable", ""): found.reliable.ne(False)})
 
 
 def _rows(results: Any) -> list[dict[str, Any]]:
-    if hasattr(results, "to_dict") and ("throughput", "exact") not in list(results.keys()):
+    if hasattr(results, "to_dict") and ("throughput", "exact") not in list(
+        results.keys()
+    ):
         own = (
-            results.set_index("policy") if "policy" in getattr(results, "columns", ()) else results
+            results.set_index("policy")
+            if "policy" in getattr(results, "columns", ())
+            else results
         )
-        items = own.iterrows() if own.ndim == 2 else own.items()  # a DataFrame, or a Series
+        items = (
+            own.iterrows() if own.ndim == 2 else own.items()
+        )  # a DataFrame, or a Series
     else:
-        items = results.items() if isinstance(results, Mapping) else labelled_results(results)
+        items = (
+            results.items()
+            if isinstance(results, Mapping)
+            else labelled_results(results)
+        )
     return [
         {"policy": None} | _columns(label, found)
         if isinstance(label, str) and _is_single(found)
@@ -77,13 +95,19 @@ def _columns(name: str, found: Any, where: str = "") -> dict[str, Any]:
         parts = [_columns(str(key), value, where) for key, value in found.items()]
     elif all(hasattr(found, metric) for metric in METRICS):
         quantiles = getattr(found, "quantiles", None) or {}
-        parts = [{key: v for key, v in metric_columns(found).items() if math.isfinite(v)}]
-        parts += [{f"response_time_p{100 * q:.10g}": value} for q, value in quantiles.items()]
+        parts = [
+            {key: v for key, v in metric_columns(found).items() if math.isfinite(v)}
+        ]
+        parts += [
+            {f"response_time_p{100 * q:.10g}": value} for q, value in quantiles.items()
+        ]
         parts += [{"reliable": found.reliable}] if hasattr(found, "reliable") else []
     elif isinstance(found, tuple | list) and not any(map(_is_single, found)):
         parts = [_columns(name, part, where) for part in found]
     elif name == "policy":
-        raise ValueError(f"the column `policy` holds the labels: rename your value{where}")
+        raise ValueError(
+            f"the column `policy` holds the labels: rename your value{where}"
+        )
     elif _is_single(found):
         parts = [{name: found}]
     else:
@@ -93,7 +117,9 @@ def _columns(name: str, found: Any, where: str = "") -> dict[str, Any]:
         )
     names = [key for part in parts for key in part]
     if twice := [key for key in names if names.count(key) > 1]:
-        raise ValueError(f"{twice[0]} is recorded twice{where}: use another name or label")
+        raise ValueError(
+            f"{twice[0]} is recorded twice{where}: use another name or label"
+        )
     return {key: value for part in parts for key, value in part.items()}
 
 
@@ -110,13 +136,24 @@ def _plain(value: Any) -> Any:
         return value
     if not isinstance(value, Real | Decimal):
         return str(value)
-    return float(value) if math.isfinite(value) else None if math.isnan(value) else str(value)
+    return (
+        float(value)
+        if math.isfinite(value)
+        else None
+        if math.isnan(value)
+        else str(value)
+    )
 
 
 def _publish(field: str, content: Any) -> None:
     from IPython.display import display
 
-    entry = {"format": _FORMAT, "version": __version__, "code": package_digest(), field: content}
+    entry = {
+        "format": _FORMAT,
+        "version": __version__,
+        "code": package_digest(),
+        field: content,
+    }
     display(
         {"application/json": {"halfbatch": entry}},
         raw=True,

@@ -24,7 +24,11 @@ __all__ = [
 ]
 
 # Loaded on first use, because they need SciPy, SymPy or numba.
-_LAZY = {"ledger": "_ledger", "low_variance": "_low_variance", "threshold_rules": "_rules"}
+_LAZY = {
+    "ledger": "_ledger",
+    "low_variance": "_low_variance",
+    "threshold_rules": "_rules",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -10,7 +10,11 @@ from halfbatch.paper._stored import PAPER
 
 
 def ledger(
-    system: System = PAPER, *, cycles: int = 20_000, seed: int = 1, only: str | None = None
+    system: System = PAPER,
+    *,
+    cycles: int = 20_000,
+    seed: int = 1,
+    only: str | None = None,
 ) -> pd.DataFrame:
     """Check the paper's claims. The table has a row for each, in the order of the book.
 
@@ -41,14 +45,26 @@ def ledger(
         validate.real("mu", system.mu, 0.1, 20),
     )
     if system != plain:
-        raise ValueError(f"system must have only n, lam and mu set, as in the paper; got {system}")
-    scope = Scope(plain, validate.whole("seed", seed, 0), validate.whole("cycles", cycles, 1))
+        raise ValueError(
+            f"system must have only n, lam and mu set, as in the paper; got {system}"
+        )
+    scope = Scope(
+        plain, validate.whole("seed", seed, 0), validate.whole("cycles", cycles, 1)
+    )
     validate.instance("only", only, str | None, 'a label such as "lem:3_4"')
     chosen = [c for c in CLAIMS.values() if only is None or only in _names(c)]
     if not chosen:
-        raise unknown_name("claim", str(only), [n for c in CLAIMS.values() for n in _names(c)])
+        raise unknown_name(
+            "claim", str(only), [n for c in CLAIMS.values() for n in _names(c)]
+        )
     rows = {
-        c.source: (c.statement, *c.run(scope), c.method, c.chapters, c.source.startswith("ours"))
+        c.source: (
+            c.statement,
+            *c.run(scope),
+            c.method,
+            c.chapters,
+            c.source.startswith("ours"),
+        )
         for c in sorted(chosen, key=lambda c: (c.chapters[0], c.source))
     }
     columns = ["claim", "verdict", "found", "method", "chapters", "ours"]

@@ -45,16 +45,24 @@ def low_variance(
             f"got {system}. Use simulate"
         )
     if isinstance(policy, EarlyClearing) and policy._level(system) == system.n - 1:
-        found = _replicated(count, lambda part: _early_clearing(system, size, policy.k, part, rng))
+        found = _replicated(
+            count, lambda part: _early_clearing(system, size, policy.k, part, rng)
+        )
         whole = np.array(renewal.convoy(system, policy.k, system.n))
         vacations = [vacation.Vacation(*(whole - saved)) for saved in found]
     elif isinstance(policy, FixedSmall):
-        found = _replicated(count, lambda part: _batch(system, size, policy.n1, part, rng))
+        found = _replicated(
+            count, lambda part: _batch(system, size, policy.n1, part, rng)
+        )
         # In a very short run, the control variates can overshoot what any batch could do.
         shortest = policy.n1 / (system.n * system.mu)
         vacations = [
-            vacation.in_batches(system, policy.n1, policy.idle, mean, square, math.log(quiet))
-            for mean, square, quiet in np.maximum(found, [shortest, shortest**2, math.ulp(0)])
+            vacation.in_batches(
+                system, policy.n1, policy.idle, mean, square, math.log(quiet)
+            )
+            for mean, square, quiet in np.maximum(
+                found, [shortest, shortest**2, math.ulp(0)]
+            )
         ]
     else:
         raise ValueError(
@@ -74,17 +82,23 @@ def _draws(size: Weibull, rng: np.random.Generator, count: int) -> Floats:
     return tails.quantile(size, rng.standard_exponential(count))
 
 
-def _batch(system: System, size: Weibull, n1: int, count: int, rng: np.random.Generator) -> Floats:
+def _batch(
+    system: System, size: Weibull, n1: int, count: int, rng: np.random.Generator
+) -> Floats:
     """Per replication: a batch's mean length and squared length, and P(no arrival in it).
 
     A very long job makes up nearly all of its batch, and the others spread evenly over the
     servers. So the sizes' parts above and below a threshold, whose means are known, are control
     variates that cancel most of the noise, and all of the tail.
     """
-    if n1 <= system.n:  # the batch lasts as long as its largest job, so nothing need be sampled
+    if (
+        n1 <= system.n
+    ):  # the batch lasts as long as its largest job, so nothing need be sampled
         x, weights = tails.tail_quadrature(size, 16)
         tail = weights * tails.any_exceeds(tails.survival(size, x), n1)
-        quiet = 1 - system.lam / system.mu * float(tail @ np.exp(-system.lam / system.mu * x))
+        quiet = 1 - system.lam / system.mu * float(
+            tail @ np.exp(-system.lam / system.mu * x)
+        )
         exact = [tail.sum() / system.mu, 2 * float(tail @ x) / system.mu**2, quiet]
         return np.tile(exact, (_REPLICATIONS, 1))
     total = _REPLICATIONS * count
@@ -131,10 +145,16 @@ def _early_clearing(
     others = (advance(ends, last)[:, 1:] - last[:, None]).max(axis=1, initial=0)
     extra, due = np.zeros((3, total)), np.flatnonzero(start <= last)
     while due.size:
-        decisive = (last - start + others)[due]  # a job longer than this is the last to clear
+        decisive = (last - start + others)[
+            due
+        ]  # a job longer than this is the last to clear
         excess = tails.mean_excess(size, decisive)
         beyond = tails.square_excess(size, decisive)
-        extra[:, due] += [np.ones(due.size), excess, beyond + 2 * (others[due] - decisive) * excess]
+        extra[:, due] += [
+            np.ones(due.size),
+            excess,
+            beyond + 2 * (others[due] - decisive) * excess,
+        ]
         start[due] += _draws(size, rng, due.size)
         due = due[start[due] <= last[due]]
     jobs, first, second = extra.reshape(3, _REPLICATIONS, count).mean(axis=2)

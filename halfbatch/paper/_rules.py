@@ -12,7 +12,9 @@ from halfbatch._model.system import System, check_system
 from halfbatch._optimum.chain import Chain, require_exponential, tail_length
 
 
-def threshold_rule(system: System, k: int, m: int, j: int = 1, ahead: int = 0) -> StatePolicy:
+def threshold_rule(
+    system: System, k: int, m: int, j: int = 1, ahead: int = 0
+) -> StatePolicy:
     """The convoy's nearest relative when several large jobs fit at once.
 
     Run up to `m` small jobs, and start a large job whenever it fits. Once one runs or `k` wait,
@@ -37,6 +39,10 @@ def threshold_rules(system: System) -> list[Performance]:
     require_exponential(system, "threshold_rules")
     levels = range(system.n % system.b, system.n + 1, system.b)
     rules = [(k, m, j, 0) for k, m, j in product(range(1, 5), levels, (1, 2, 4, 8))]
-    rules += [(1, system.n, j, ahead) for j, ahead in product((1, 2), range(1, system.slots))]
+    rules += [
+        (1, system.n, j, ahead) for j, ahead in product((1, 2), range(1, system.slots))
+    ]
     points = [evaluate(system, threshold_rule(system, *rule)) for rule in rules]
-    return [points[i] for i in upper_hull([(p.response_time, p.throughput) for p in points])]
+    return [
+        points[i] for i in upper_hull([(p.response_time, p.throughput) for p in points])
+    ]

@@ -18,7 +18,10 @@ from halfbatch._model.sizes import Floats
 from halfbatch._model.system import System, check_system
 from halfbatch._support import validate
 
-_MAX_SERVERS, _MAX_DEPTH = 200, 200  # the tables grow as n^3, and as n^2 times the depth
+_MAX_SERVERS, _MAX_DEPTH = (
+    200,
+    200,
+)  # the tables grow as n^3, and as n^2 times the depth
 
 
 def improve(system: System, policy: LevelPolicy) -> dict[str, Policy]:
@@ -43,8 +46,12 @@ def improve(system: System, policy: LevelPolicy) -> dict[str, Policy]:
     replica = to_thresholds(system, policy)
     mixed = mix_penultimate(system, replica)
     weights = convoy_weights(system, mixed)
-    convoys = Mixture([(w, Convoy(k) if k else Convoy(1, 0)) for k, w in enumerate(weights) if w])
-    budget = min(evaluate(system, candidate).response_time for candidate in (policy, convoys))
+    convoys = Mixture(
+        [(w, Convoy(k) if k else Convoy(1, 0)) for k, w in enumerate(weights) if w]
+    )
+    budget = min(
+        evaluate(system, candidate).response_time for candidate in (policy, convoys)
+    )
     return {
         "start": policy,
         "MoT": replica,
@@ -96,7 +103,9 @@ def mix_penultimate(system: System, policy: LevelPolicy) -> LevelPolicy:
     seen, alpha = _tables(system)
     n, choice = system.n, _to_array(system, policy)
     flow = _flows(choice, seen)
-    final = np.ones(n + 1)  # by level: the chance, known in advance, of no more admissions
+    final = np.ones(
+        n + 1
+    )  # by level: the chance, known in advance, of no more admissions
     for waiting in reversed(range(len(flow))):
         sure = np.where(seen > 0, final, 1).min(axis=2)
         change = -flow[waiting] * sure
@@ -123,7 +132,9 @@ def convoy_weights(system: System, policy: LevelPolicy) -> Floats:
     seen, alpha = _tables(system)
     choice = _to_array(system, policy)
     cleared = np.eye(len(choice) + 1)[0]
-    fate = np.tile(cleared, (system.n + 1, 1))  # fate[level, k], from the next period on
+    fate = np.tile(
+        cleared, (system.n + 1, 1)
+    )  # fate[level, k], from the next period on
     for waiting in reversed(range(len(choice))):
         if waiting:
             fate[0] = cleared
@@ -152,8 +163,12 @@ def _hold_until(system: System, weights: Floats) -> LevelPolicy:
 def _tables(system: System) -> tuple[Floats, Floats]:
     """seen[level, target, next level] and alpha[level, target]."""
     levels = range(system.n + 1)
-    seen = np.array([[level_seen(system, m, target) for target in levels] for m in levels])
-    alpha = np.array([[mixing_coefficient(system, m, target) for target in levels] for m in levels])
+    seen = np.array(
+        [[level_seen(system, m, target) for target in levels] for m in levels]
+    )
+    alpha = np.array(
+        [[mixing_coefficient(system, m, target) for target in levels] for m in levels]
+    )
     return seen, alpha
 
 
@@ -174,7 +189,9 @@ def _flows(choice: Floats, seen: Floats) -> Floats:
 
 
 def _normalised(flow: Floats) -> Floats:
-    flow = np.where(flow > 1e-15, flow, 0)  # what is left of a cancelled flow is rounding error
+    flow = np.where(
+        flow > 1e-15, flow, 0
+    )  # what is left of a cancelled flow is rounding error
     flow[flow.sum(axis=1) == 0, 0] = 1
     return flow / flow.sum(axis=1, keepdims=True)
 
@@ -191,7 +208,9 @@ def _from_array(choice: Floats) -> LevelPolicy:
     return LevelPolicy(
         {
             state: {
-                target: weight for target, weight in enumerate(choice[state].tolist()) if weight
+                target: weight
+                for target, weight in enumerate(choice[state].tolist())
+                if weight
             }
             for state in np.ndindex(choice.shape[:2])
         }

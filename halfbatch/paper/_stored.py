@@ -26,7 +26,18 @@ SYSTEMS = {
 }
 _CYCLES, _ARRIVALS = 5_000_000, 100_000_000
 FORMAT = "1"
-_KEY = ("policy", "n", "b", "lam", "mu", "small", "large", "seed", "length", "length_unit")
+_KEY = (
+    "policy",
+    "n",
+    "b",
+    "lam",
+    "mu",
+    "small",
+    "large",
+    "seed",
+    "length",
+    "length_unit",
+)
 _CYCLE_MEANS = ("cycle_length", "cycle_cost", "cycle_small_jobs")
 _COUNTS = ("cycles", "arrivals", "jobs")
 Key = tuple[str, ...]
@@ -46,13 +57,28 @@ class Run:
     @property
     def key(self) -> Key:
         s, unit = self.system, "arrivals" if self.by_arrivals else "cycles"
-        parts = (self.policy, s.n, s.b, s.lam, s.mu, s.small, s.large, self.seed, self.length, unit)
+        parts = (
+            self.policy,
+            s.n,
+            s.b,
+            s.lam,
+            s.mu,
+            s.small,
+            s.large,
+            self.seed,
+            self.length,
+            unit,
+        )
         return tuple(map(str, parts))
 
     def simulate(self, workers: int | None = None) -> Estimate:
-        from halfbatch._simulation.estimation import quietly  # stored results need no numba
+        from halfbatch._simulation.estimation import (
+            quietly,
+        )  # stored results need no numba
 
-        cycles, arrivals = (None, self.length) if self.by_arrivals else (self.length, None)
+        cycles, arrivals = (
+            (None, self.length) if self.by_arrivals else (self.length, None)
+        )
         return quietly(self.system, self.policy, cycles, self.seed, arrivals, workers)
 
 
@@ -64,12 +90,23 @@ def figure_runs(figure: int, scale: float = 1, repeat: int = 0) -> list[Run]:
     by_cycles += [Convoy(1, m) for m in range(system.spare + 1, 10)]
     by_cycles += [Convoy(k, 9) for k in range(2, 6)]
     by_cycles += map(FixedSmall, batches)
-    others = [*(FixedSmall(n1, idle=False) for n1 in batches), *map(EarlyClearing, range(2, 6))]
+    others = [
+        *(FixedSmall(n1, idle=False) for n1 in batches),
+        *map(EarlyClearing, range(2, 6)),
+    ]
     runs = []
     for index, policy in enumerate([*by_cycles, *others]):
         by_arrivals = policy in others and figure != 5
         length = max(round(scale * (_ARRIVALS if by_arrivals else _CYCLES)), 10)
-        runs.append(Run(system, policy, 1000 * repeat + 100 * figure + index, length, by_arrivals))
+        runs.append(
+            Run(
+                system,
+                policy,
+                1000 * repeat + 100 * figure + index,
+                length,
+                by_arrivals,
+            )
+        )
     return runs
 
 
@@ -109,7 +146,9 @@ def read_rows(path: Path) -> dict[Key, Row]:
         raise ValueError(f"{path} is not a file of halfbatch results")
     for row in rows:
         if row["format"] != FORMAT:
-            raise ValueError(f"{path} has format {row['format']!r}; this release reads {FORMAT}")
+            raise ValueError(
+                f"{path} has format {row['format']!r}; this release reads {FORMAT}"
+            )
         if None in row or None in row.values():
             raise ValueError(f"{path} has a damaged row for {row['policy']}")
     return {tuple(row[name] for name in _KEY): row for row in rows}
@@ -123,16 +162,22 @@ def write_rows(path: Path, rows: Iterable[Row]) -> None:
 def data_path(name: str) -> Path:
     """The path of a data file that ships with halfbatch, such as "figure1.csv"."""
     validate.instance("name", name, str, 'a file name such as "figure1.csv"')
-    shipped = {path.name: path for path in (book_root() / "data").iterdir() if path.is_file()}
+    shipped = {
+        path.name: path for path in (book_root() / "data").iterdir() if path.is_file()
+    }
     if name not in shipped:
-        raise ValueError(f"name must be one of {', '.join(sorted(shipped))}, got {name!r}")
+        raise ValueError(
+            f"name must be one of {', '.join(sorted(shipped))}, got {name!r}"
+        )
     return shipped[name]
 
 
 def load(name: str, runs: Sequence[Run]) -> dict[Policy, Estimate]:
     rows = read_rows(path := data_path(name))
     if missing := [run for run in runs if run.key not in rows]:
-        raise ValueError(f"{path} lacks {missing[0].policy}; complete it with halfbatch reproduce")
+        raise ValueError(
+            f"{path} lacks {missing[0].policy}; complete it with halfbatch reproduce"
+        )
     return {run.policy: _to_estimate(rows[run.key]) for run in runs}
 
 
@@ -160,4 +205,6 @@ def stored_repeats() -> list[dict[Policy, Estimate]]:
     Each has ``Convoy(1, 9)``, ``EarlyClearing(2)``, and the convoys on either side of them:
     ``Convoy(1, 0)``, ``Convoy(1)`` and ``Convoy(2)``.
     """
-    return [_load("figure4_repeats.csv", repeat_runs(repeat)) for repeat in range(1, 31)]
+    return [
+        _load("figure4_repeats.csv", repeat_runs(repeat)) for repeat in range(1, 31)
+    ]

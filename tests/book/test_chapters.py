@@ -26,7 +26,10 @@ EXPECTED = {
     "02_prior_work": ("Convoy(4, 0), simulated", lambda: (1 / 0.3 + 3 / 1.4, 0)),
     "03_model": ("FixedSmall(200), simulated", lambda: exact(hb.FixedSmall(200))),
     "04_main_results": ("Convoy(3)", lambda: exact(hb.Convoy(3))),
-    "05_robustness": ("figure 5: EarlyClearing(3)", lambda: exact(hb.EarlyClearing(3), b=40)),
+    "05_robustness": (
+        "figure 5: EarlyClearing(3)",
+        lambda: exact(hb.EarlyClearing(3), b=40),
+    ),
     "06_1_renewal_cycles": ("the paper's formula", lambda: exact(hb.Convoy(2))),
     "06_2_replication": (
         "its MoT, exact (example)",
@@ -64,13 +67,19 @@ def test_chapter_runs_with_other_parameters(chapter, tmp_path, monkeypatch):
     executed = execute(chapter, n="50", lam="7/10", cycles="4e3", seed=3)
     assert not executed.error
     values, rows, _ = recorded(executed.notebook)
-    assert values | {"n": 50, "lam": 0.7, "mu": 2.0, "cycles": 4000, "seed": 3} == values
+    assert (
+        values | {"n": 50, "lam": 0.7, "mu": 2.0, "cycles": 4000, "seed": 3} == values
+    )
     outputs = [
-        o for cell in json.loads(executed.notebook)["cells"] for o in cell.get("outputs", [])
+        o
+        for cell in json.loads(executed.notebook)["cells"]
+        for o in cell.get("outputs", [])
     ]
     shown = "text/markdown" if chapter == "claims" else "image/svg+xml"
     assert any(shown in output.get("data", {}) for output in outputs)
-    warned = ["".join(output["text"]) for output in outputs if output.get("name") == "stderr"]
+    warned = [
+        "".join(output["text"]) for output in outputs if output.get("name") == "stderr"
+    ]
     assert all("cycles are too few" in text for text in warned)
 
     label, expected = EXPECTED[chapter]
@@ -78,10 +87,14 @@ def test_chapter_runs_with_other_parameters(chapter, tmp_path, monkeypatch):
     found = row["response_time"], row["throughput"]
     if expected is None:
         assert found[1] == pytest.approx(FRONT.throughput_at(found[0]), rel=1e-6)
-    elif expected == "fitted":  # the large sizes are a sample, which X does not depend on
+    elif (
+        expected == "fitted"
+    ):  # the large sizes are a sample, which X does not depend on
         assert found[1] == pytest.approx(exact(hb.Convoy(2))[1], rel=0.01)
     else:
-        for name, value in zip(("response_time", "throughput"), expected(), strict=True):
+        for name, value in zip(
+            ("response_time", "throughput"), expected(), strict=True
+        ):
             half = row.get(f"{name}_high", row[name]) - row[name]
             assert row[name] == pytest.approx(value, abs=4 * half / 1.96 + 1e-9)
 
@@ -90,7 +103,10 @@ def test_chapter_runs_with_other_parameters(chapter, tmp_path, monkeypatch):
 def test_chapter_is_clean_and_describes_its_parameters(chapter):
     notebook = nbformat.read(CHAPTERS[chapter], as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
-    assert sum("parameters" in cell.metadata.get("tags", []) for cell in notebook.cells) == 1
+    assert (
+        sum("parameters" in cell.metadata.get("tags", []) for cell in notebook.cells)
+        == 1
+    )
     described = papermill.inspect_notebook(str(CHAPTERS[chapter]))
     assert all(parameter["help"] for parameter in described.values())
     assert described["cycles"]["default"] == "None"  # so that no number is a switch
@@ -113,10 +129,15 @@ def test_chapter_says_how_to_run_it_and_has_exercises(chapter):
 @pytest.mark.slow
 def test_an_explicit_length_is_honoured_and_a_missing_one_is_chosen():
     def simulated_rows(**parameters):
-        values, rows, _ = recorded(execute("07_conclusion", mu=30, **parameters).notebook)
+        values, rows, _ = recorded(
+            execute("07_conclusion", mu=30, **parameters).notebook
+        )
         return values["cycles"], rows[-1]["throughput_high"] - rows[-1]["throughput"]
 
-    (chosen, wide), (given, narrow) = simulated_rows(n=300), simulated_rows(n=300, cycles=20_000)
+    (chosen, wide), (given, narrow) = (
+        simulated_rows(n=300),
+        simulated_rows(n=300, cycles=20_000),
+    )
     assert chosen < given == 20_000
     assert wide / narrow == pytest.approx((given / chosen) ** 0.5, rel=0.2)
 
@@ -145,10 +166,16 @@ def test_the_main_chapter_at_the_edges(changes):
     large = hb.Weibull(0.5) if "large" in changes else None
     machine = {name: changes[name] for name in ("n", "lam", "b") if name in changes}
     front = hb.Frontier(system(**machine, large=large))
-    rows = [row for row in recorded(executed.notebook)[1] if "simulated" not in row["policy"]]
+    rows = [
+        row
+        for row in recorded(executed.notebook)[1]
+        if "simulated" not in row["policy"]
+    ]
     assert len(rows) >= 2
     for row in rows:
-        assert row["throughput"] == pytest.approx(front.throughput_at(row["response_time"]))
+        assert row["throughput"] == pytest.approx(
+            front.throughput_at(row["response_time"])
+        )
 
 
 @pytest.mark.slow

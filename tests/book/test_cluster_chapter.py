@@ -23,7 +23,9 @@ def test_the_stored_figures_for_kth_are_current():
     for column in ("policy", "method", "recommendation"):
         assert fresh[column].tolist() == stored[column].tolist()
     for column in ("response_hours", "utilisation"):
-        assert fresh[column].astype(float).tolist() == pytest.approx(stored[column].tolist(), 0.01)
+        assert fresh[column].astype(float).tolist() == pytest.approx(
+            stored[column].tolist(), 0.01
+        )
 
 
 @pytest.mark.slow

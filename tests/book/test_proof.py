@@ -31,7 +31,12 @@ def random_machine(seed):
     rng = random.Random(seed)
     n, lam = rng.randint(2, 14), F(rng.randint(1, 19), 20)
     b = n if seed % 3 == 0 else rng.randint(n // 2 + 1, n)
-    return n, b, lam, lam * F(rng.randint(1, 9), rng.choice([1, 1, 4, 30])) * rng.choice([1, 1, 40])
+    return (
+        n,
+        b,
+        lam,
+        lam * F(rng.randint(1, 9), rng.choice([1, 1, 4, 30])) * rng.choice([1, 1, 40]),
+    )
 
 
 def as_system(machine):
@@ -58,7 +63,9 @@ def test_the_certificate_holds_on_240_systems():
         for left, k in edges(machine):
             w, g = proof.line(machine, left, k)
             assert not proof.faults(machine, left, k, w, g), (machine, k)
-            assert all(isinstance(v, F | int) for v in proof.plans(machine, k, w, g)[1].flat)
+            assert all(
+                isinstance(v, F | int) for v in proof.plans(machine, k, w, g)[1].flat
+            )
 
 
 def test_the_two_known_edges():
@@ -66,7 +73,10 @@ def test_the_two_known_edges():
     assert proof.line(machine, 0, 1) == (F(8, 13), 0)
     assert proof.line(machine, 1, 2) == (F(1, 6), F(7, 12))
     h = proof.plans(machine, 1, F(8, 13), 0)[1]
-    assert h[:2].tolist() == [[0, 0, 0], [0, F(-19, 13), -2]]  # worked by hand in the exercise
+    assert h[:2].tolist() == [
+        [0, 0, 0],
+        [0, F(-19, 13), -2],
+    ]  # worked by hand in the exercise
 
 
 @pytest.mark.parametrize("machine", MACHINES[:12])
@@ -76,8 +86,13 @@ def test_a_wrong_price_gain_or_k_fails(machine):
         w, g = proof.line(machine, left, k)
         for wrong in ((w + tiny, g), (w, g + tiny)):  # true bounds, but no edge
             assert "the line misses a convoy" in proof.faults(machine, left, k, *wrong)
-        for wrong in ((w - tiny, g), (w, g - tiny)):  # a convoy beats these, so h must fail too
-            assert set(proof.faults(machine, left, k, *wrong)) - {"the line misses a convoy"}
+        for wrong in (
+            (w - tiny, g),
+            (w, g - tiny),
+        ):  # a convoy beats these, so h must fail too
+            assert set(proof.faults(machine, left, k, *wrong)) - {
+                "the line misses a convoy"
+            }
         if left:  # a chord under the hull
             assert proof.faults(machine, left, k + 1, *proof.line(machine, left, k + 1))
 
@@ -100,7 +115,9 @@ def test_nothing_is_certified_outside_the_hypotheses():
 
 def test_the_stated_first_corner_with_spare_servers():
     for n, b, lam, mu in MACHINES:
-        harmonic, squares = (sum(F(1, i**p) for i in range(n - b + 1, n + 1)) for p in (1, 2))
+        harmonic, squares = (
+            sum(F(1, i**p) for i in range(n - b + 1, n + 1)) for p in (1, 2)
+        )
         a, c = lam / mu, 1 - (n - b) * harmonic / b
         bound = a * c + a**2 * ((harmonic - c) ** 2 + squares)
         k = next(k for k in count(1) if (k + a * c) * (k + 1 + a * c) >= bound)
@@ -111,7 +128,11 @@ def test_the_identities_hold_for_symbols():
     assert [sympy.expand(residual) for residual in proof.residuals()] == [0, 0, 0]
 
 
-@given(st.sampled_from(MACHINES), st.fractions(F(1, 8), 30, max_denominator=50), st.booleans())
+@given(
+    st.sampled_from(MACHINES),
+    st.fractions(F(1, 8), 30, max_denominator=50),
+    st.booleans(),
+)
 def test_each_lemma_holds_for_any_line_above_the_convoys(machine, steepness, touching):
     n, b, lam, mu = machine
     s, w = n - b, steepness * proof.line(machine, *edges(machine)[1])[0]

@@ -29,7 +29,9 @@ def test_stored_results_are_full_size_and_agree_with_evaluate(number):
 def test_stored_results_agree_with_fresh_short_runs(number):
     for run, result in stored(number):
         shrink = 25 if number == 4 else 200
-        fresh = replace(run, length=run.length // shrink, seed=run.seed + 10**6).simulate()
+        fresh = replace(
+            run, length=run.length // shrink, seed=run.seed + 10**6
+        ).simulate()
         # A short run under heavy tails understates its own error, so take the long run's too.
         halves = [
             np.subtract((r.response_time_ci[1], r.throughput_ci[1]), pair(r))
@@ -41,7 +43,9 @@ def test_stored_results_agree_with_fresh_short_runs(number):
 
 @pytest.mark.slow
 def test_a_stored_run_can_be_regenerated_to_the_digit():
-    run, result = next(item for item in stored(1) if item[0].policy == hb.FixedSmall(10))
+    run, result = next(
+        item for item in stored(1) if item[0].policy == hb.FixedSmall(10)
+    )
     assert pair(run.simulate()) == pytest.approx(pair(result), rel=1e-7)
 
 

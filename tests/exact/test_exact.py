@@ -34,9 +34,24 @@ def test_closed_forms(b, policy, expected):
 
 
 WEIBULL = {
-    1.5: [(2.80969, 8.06189), (3.66525, 8.84955), (6.55587, 9.48098), (2.79092, 7.32052)],
-    0.5: [(5.92596, 4.77048), (6.92308, 5.78534), (9.73289, 7.29019), (5.79487, 4.44307)],
-    0.25: [(39.8871, 2.47756), (44.7058, 2.84722), (53.7129, 3.52579), (38.6388, 2.37195)],
+    1.5: [
+        (2.80969, 8.06189),
+        (3.66525, 8.84955),
+        (6.55587, 9.48098),
+        (2.79092, 7.32052),
+    ],
+    0.5: [
+        (5.92596, 4.77048),
+        (6.92308, 5.78534),
+        (9.73289, 7.29019),
+        (5.79487, 4.44307),
+    ],
+    0.25: [
+        (39.8871, 2.47756),
+        (44.7058, 2.84722),
+        (53.7129, 3.52579),
+        (38.6388, 2.37195),
+    ],
 }
 
 
@@ -45,28 +60,43 @@ WEIBULL = {
 def test_weibull_table_by_quadrature_and_by_simulation(shape):
     heavy = system(small=hb.Weibull(shape))
     policies = [hb.Convoy(1), hb.Convoy(2), hb.Convoy(5), hb.Convoy(1, 9)]
-    for seed, (policy, expected) in enumerate(zip(policies, WEIBULL[shape], strict=True)):
+    for seed, (policy, expected) in enumerate(
+        zip(policies, WEIBULL[shape], strict=True)
+    ):
         assert pair(hb.evaluate(heavy, policy)) == pytest.approx(expected, rel=1e-4)
         run = hb.simulate(heavy, policy, cycles=2e6 if shape < 0.5 else 2e5, seed=seed)
         assert_agrees(run, hb.Performance(*expected, 0, 0, 0))
 
 
 @pytest.mark.parametrize(
-    ("n", "mu", "k"), [(10, 2, 1), (1, 2, 3), (10, 0.001, 2), (10**4, 1e3, 1), (3, 2, 5000)]
+    ("n", "mu", "k"),
+    [(10, 2, 1), (1, 2, 3), (10, 0.001, 2), (10**4, 1e3, 1), (3, 2, 5000)],
 )
 def test_quadrature_gives_the_closed_forms_at_shape_one(n, mu, k):
     plain = system(n=n, mu=mu, small=hb.Weibull(1))
-    assert renewal.convoy(plain, k, n) == pytest.approx(vacation.convoy(plain, k, n), rel=2e-5)
+    assert renewal.convoy(plain, k, n) == pytest.approx(
+        vacation.convoy(plain, k, n), rel=2e-5
+    )
 
 
 @pytest.mark.parametrize(
     "small",
-    [hb.Weibull(0.7), hb.Weibull(4), hb.LogNormal(0.1), hb.LogNormal(1), hb.Deterministic()],
+    [
+        hb.Weibull(0.7),
+        hb.Weibull(4),
+        hb.LogNormal(0.1),
+        hb.LogNormal(1),
+        hb.Deterministic(),
+    ],
 )
 def test_quadrature_agrees_with_the_simulator(small):
     other = system(n=6, lam=0.4, mu=1.3, small=small, large=hb.Deterministic())
-    policy = hb.Mixture([(0.6, hb.Convoy(1)), (0.1, hb.Convoy(1, 0)), (0.3, hb.Convoy(4, 3))])
-    assert_agrees(hb.simulate(other, policy, cycles=1e6, seed=3), hb.evaluate(other, policy))
+    policy = hb.Mixture(
+        [(0.6, hb.Convoy(1)), (0.1, hb.Convoy(1, 0)), (0.3, hb.Convoy(4, 3))]
+    )
+    assert_agrees(
+        hb.simulate(other, policy, cycles=1e6, seed=3), hb.evaluate(other, policy)
+    )
 
 
 def test_deterministic_jobs_by_hand():
@@ -101,7 +131,9 @@ def test_a_million_servers_against_the_asymptotic_series():
     n = 10**6
     h, h2 = math.log(n) + np.euler_gamma + 0.5 / n, math.pi**2 / 6 - 1 / n
     expected = (2 + (h / 2 + (h * h + h2) / 16) / (1 + h / 4), n * 1.25 / (1 + h / 4))
-    assert pair(hb.evaluate(system(n=n), hb.Convoy(1))) == pytest.approx(expected, rel=1e-11)
+    assert pair(hb.evaluate(system(n=n), hb.Convoy(1))) == pytest.approx(
+        expected, rel=1e-11
+    )
 
 
 def test_largest_of_n_exponentials_is_harmonic():
@@ -110,12 +142,22 @@ def test_largest_of_n_exponentials_is_harmonic():
     assert largest == pytest.approx(11 / 6, rel=1e-9)
 
 
-@given(st.integers(1, 12), st.integers(1, 4), st.floats(0.02, 0.98), st.floats(0.02, 50), st.data())
+@given(
+    st.integers(1, 12),
+    st.integers(1, 4),
+    st.floats(0.02, 0.98),
+    st.floats(0.02, 50),
+    st.data(),
+)
 def test_level_policy_reproduces_the_named_policies(n, k, lam, mu, data):
     other = system(n=n, lam=lam, mu=mu, b=data.draw(st.integers(n // 2 + 1, n)))
     rules = {(waiting, None): n for waiting in range(k)}
     same = [(hb.LevelPolicy(rules), hb.Convoy(k))]
     if other.b > 1:
-        same.append((hb.LevelPolicy({**rules, (k, None): n - 1}), hb.EarlyClearing(k + 1)))
+        same.append(
+            (hb.LevelPolicy({**rules, (k, None): n - 1}), hb.EarlyClearing(k + 1))
+        )
     for filled_in, named in same:
-        assert pair(hb.evaluate(other, filled_in)) == pytest.approx(pair(hb.evaluate(other, named)))
+        assert pair(hb.evaluate(other, filled_in)) == pytest.approx(
+            pair(hb.evaluate(other, named))
+        )

@@ -18,17 +18,29 @@ def test_first_vertex(changes, first_k):
 
 def test_a_mixture_beats_the_one_job_convoy_when_clearing_is_slow():
     slow = system(mu=0.5)
-    assert pair(hb.evaluate(slow, hb.Convoy(1))) == pytest.approx((6.068895, 1.272599), abs=1e-6)
-    assert hb.Frontier(slow).throughput_at(6.068895) == pytest.approx(1.279822, abs=1e-6)
+    assert pair(hb.evaluate(slow, hb.Convoy(1))) == pytest.approx(
+        (6.068895, 1.272599), abs=1e-6
+    )
+    assert hb.Frontier(slow).throughput_at(6.068895) == pytest.approx(
+        1.279822, abs=1e-6
+    )
 
 
 def hull_by_qhull(other, count, budget):
     policies = [hb.Convoy(1, other.n - other.b), *map(hb.Convoy, range(1, count))]
-    planes = ConvexHull([pair(hb.evaluate(other, policy)) for policy in policies]).equations
+    planes = ConvexHull(
+        [pair(hb.evaluate(other, policy)) for policy in policies]
+    ).equations
     return min(-(offset + dt * budget) / dx for dt, dx, offset in planes if dx > 0)
 
 
-@given(st.integers(2, 60), st.floats(0.05, 0.95), st.floats(0.1, 20), st.floats(0, 1), st.data())
+@given(
+    st.integers(2, 60),
+    st.floats(0.05, 0.95),
+    st.floats(0.1, 20),
+    st.floats(0, 1),
+    st.data(),
+)
 def test_frontier_is_the_hull_and_its_policy_achieves_it(n, lam, mu, position, data):
     other = system(n=n, lam=lam, mu=mu, b=data.draw(st.integers(n // 2 + 1, n)))
     front = hb.Frontier(other)
@@ -46,7 +58,9 @@ def test_reference_curve_is_the_hull_of_points_that_are_not_concave(budget):
     heavy = system(small=hb.Weibull(0.25))
     front = hb.Frontier(heavy)
     assert front.label == "reference curve"
-    assert front.throughput_at(budget) == pytest.approx(hull_by_qhull(heavy, 120, budget))
+    assert front.throughput_at(budget) == pytest.approx(
+        hull_by_qhull(heavy, 120, budget)
+    )
 
 
 @pytest.mark.parametrize("flat", [system(n=1), system(small=hb.Deterministic())])
@@ -69,4 +83,6 @@ def test_unreachable_targets_give_the_range():
 
 def test_huge_budgets_approach_the_limit():
     big = system(n=10**6)
-    assert hb.Frontier(big).throughput_at(1e9) == pytest.approx(big.throughput_limit, rel=1e-7)
+    assert hb.Frontier(big).throughput_at(1e9) == pytest.approx(
+        big.throughput_limit, rel=1e-7
+    )

@@ -24,10 +24,16 @@ BLOCKED = [(0, 100, 5, 100), (1, 50, 8, 50)]
     ("later", "expected"),
     [
         ([(2, 98, 5, 98)], [2]),  # ends at the reservation
-        ([(2, 10, 5, 99)], [150]),  # would end in time, but its estimate does not say so
+        (
+            [(2, 10, 5, 99)],
+            [150],
+        ),  # would end in time, but its estimate does not say so
         ([(2, 500, 2, 500)], [2]),  # uses only what the head leaves over
         ([(2, 500, 3, 500)], [150]),
-        ([(2, 500, 2, 500), (3, 500, 1, 500)], [2, 150]),  # what is left over can be used once
+        (
+            [(2, 500, 2, 500), (3, 500, 1, 500)],
+            [2, 150],
+        ),  # what is left over can be used once
         ([(2, 10, 4, 10), (3, 10, 4, 10), (4, 10, 1, 10)], [2, 12, 4]),
     ],
 )
@@ -75,7 +81,11 @@ def by_the_rules(jobs, k):
         for j in range(len(jobs)):
             if submit[j] == now:
                 (held if large[j] else queue).append(j)
-        if held and (len(held) >= k or now >= submit[-1] or any(large[j] for j in queue + running)):
+        if held and (
+            len(held) >= k
+            or now >= submit[-1]
+            or any(large[j] for j in queue + running)
+        ):
             queue, held = sorted(queue + held, key=lambda j: not large[j]), []
         reserved = spare = None
         for j in list(queue):
@@ -98,7 +108,9 @@ def by_the_rules(jobs, k):
     return [start[j] for j in range(len(jobs))]
 
 
-JOB = st.tuples(st.integers(0, 60), st.integers(1, 15), st.integers(1, 10), st.integers(0, 20))
+JOB = st.tuples(
+    st.integers(0, 60), st.integers(1, 15), st.integers(1, 10), st.integers(0, 20)
+)
 SIZES = st.sampled_from([None, 1, 2, 3, 100])
 
 
@@ -124,7 +136,9 @@ def test_every_job_runs_once_and_the_machine_is_never_over_full(drawn, k):
 def test_the_schedule_is_that_of_the_plain_rules(k):
     rng = np.random.default_rng(0)
     for count in range(1, 90):
-        drawn = rng.integers([0, 1, 1, 0], [rng.integers(1, 300), 15, 11, 20], (count, 4))
+        drawn = rng.integers(
+            [0, 1, 1, 0], [rng.integers(1, 300), 15, 11, 20], (count, 4)
+        )
         drawn[::2, 2] = rng.integers(1, 3, len(drawn[::2]))
         jobs = in_order(drawn.tolist())
         assert starts(jobs, k) == by_the_rules(jobs, k)

@@ -33,7 +33,8 @@ def fit_rows(tmp_path):
 
     def fit(rows, size, **options):
         lines = [
-            f"{job} {at:.2f} {wait} {run:.2f} {width:.0f} -1 -1 -1 {limit} -1 1" + " -1" * 7
+            f"{job} {at:.2f} {wait} {run:.2f} {width:.0f} -1 -1 -1 {limit} -1 1"
+            + " -1" * 7
             for job, (at, wait, run, width, limit) in enumerate(rows, start=1)
         ]
         (tmp_path / "log").write_text("\n".join([f"; MaxProcs: {size}", *lines]))
@@ -45,20 +46,27 @@ def fit_rows(tmp_path):
 def model_rows(n, lam, mu, count, seed, bursty=False, small_jobs=3000, backlog=False):
     """Large jobs that average an hour. A backlog is there from the start, and never backfills."""
     rng = np.random.default_rng(seed)
-    gaps, runs = rng.gamma(0.3 if bursty else 1, size=count), rng.exponential(HOUR, count)
+    gaps, runs = (
+        rng.gamma(0.3 if bursty else 1, size=count),
+        rng.exponential(HOUR, count),
+    )
     arrivals = gaps.cumsum() / gaps.mean() * HOUR / lam
     runs = runs / runs.mean() * HOUR
     rows = [(at, -1, run + 0.01, n, -1) for at, run in zip(arrivals, runs, strict=True)]
     times = np.linspace(0, 0 if backlog else arrivals[-1], small_jobs)
     limit = 10**9 if backlog else -1
-    return rows + [(at, -1, rng.exponential(HOUR / mu) + 0.01, 1, limit) for at in times]
+    return rows + [
+        (at, -1, rng.exponential(HOUR / mu) + 0.01, 1, limit) for at in times
+    ]
 
 
 def test_json_report(capsys):
     assert main(["fit", str(SMALL), "--json", "--max-response", "20m"]) == 0
     found = json.loads(capsys.readouterr().out)
     counts = {"rows": 24, "usable_jobs": 24, "large_jobs": 12, "servers": 8}
-    assert found | counts | {"large_mean_seconds": 600, "small_mean_seconds": 100} == found
+    assert (
+        found | counts | {"large_mean_seconds": 600, "small_mean_seconds": 100} == found
+    )
     assert found["load"] == pytest.approx(7200 / 27400)
     assert found["advice"]["k"] == 1
     # Each job waited 5 s, and the last one starts after the last submission.
@@ -75,14 +83,18 @@ def test_json_report(capsys):
 def test_json_has_the_documented_keys_and_no_others():
     section = (ROOT / "docs" / "logs.md").read_text("utf-8").partition("## JSON")[2]
     cells = re.findall(r"^\| (`.*?) \|", section.partition("\n## ")[0], re.MULTILINE)
-    assert set(json.loads(hb.fit(SMALL).to_json())) == set(re.findall(r"\w+", " ".join(cells)))
+    assert set(json.loads(hb.fit(SMALL).to_json())) == set(
+        re.findall(r"\w+", " ".join(cells))
+    )
 
 
 def test_hand_worked_replay():
     # Large jobs come 2400 s apart and take 600 s, so with k = 2 every other one waits a full gap,
     # and the next for its service. Small jobs are in step, and end within 100 s of the trigger.
     # The last convoy is still in service when the log starts over, which adds a job of 800 s.
-    none, one, two = (p.response_seconds for p in hb.fit(SMALL).table if p.method == "replay")
+    none, one, two = (
+        p.response_seconds for p in hb.fit(SMALL).table if p.method == "replay"
+    )
     assert none == pytest.approx(600)
     assert 600 <= one <= 700.001
     assert 0 <= round(two - (6 * 3000 + 6 * 1200 + 800) / 13, 6) <= 100
@@ -109,21 +121,30 @@ def test_replay_with_no_small_jobs_is_lindleys_recursion(fit_rows):
 @pytest.mark.slow
 def test_the_three_methods_agree_on_a_log_that_obeys_the_model(fit_rows):
     fits = [fit_rows(model_rows(4, 0.3, 1, 500, seed), 4) for seed in range(8)]
-    assert not any("bursty" in note or "heavy" in note for fit in fits for note in fit.notes)
+    assert not any(
+        "bursty" in note or "heavy" in note for fit in fits for note in fit.notes
+    )
     for field in ("response_seconds", "utilisation"):
         values = np.array([[getattr(p, field) for p in fit.table[6:9]] for fit in fits])
         differences = values[:, 1:] - values[:, :1]
-        assert np.all(abs(differences.mean(0)) < 4.5 * differences.std(0, ddof=1) / 8**0.5)
+        assert np.all(
+            abs(differences.mean(0)) < 4.5 * differences.std(0, ddof=1) / 8**0.5
+        )
 
 
-@pytest.mark.parametrize(("hours", "kind"), [(20, hb.Convoy), (4, hb.Mixture), (0.5, None)])
+@pytest.mark.parametrize(
+    ("hours", "kind"), [(20, hb.Convoy), (4, hb.Mixture), (0.5, None)]
+)
 def test_advice_meets_the_limit_in_the_replay(fit_rows, hours, kind):
     rows = model_rows(10, 0.3, 1, 300, seed=2, bursty=True, small_jobs=300)
     fit = fit_rows(rows, 10, max_response=f"{hours}h")
     assert "bursty" in str(fit)
     if kind is None:
         assert fit.advice is None
-        assert "misses the limit of 30.0 min, as does every convoy size" in fit.recommendation.text
+        assert (
+            "misses the limit of 30.0 min, as does every convoy size"
+            in fit.recommendation.text
+        )
         return
     assert isinstance(fit.advice.policy, kind)
     assert fit.advice.method == "replay"
@@ -140,7 +161,11 @@ def test_advice_meets_the_limit_in_the_replay(fit_rows, hours, kind):
         (("", ""), {"max_response": "soon"}, "such as 12h"),
         (("", ""), {"since": "March"}, "since must be a date such as"),
         (("", ""), {"since": "2024-03-01"}, "no UnixStartTime"),
-        (("", ""), {"since": "1d"}, "no job was submitted since '1d'; the last came at 32400 s"),
+        (
+            ("", ""),
+            {"since": "1d"},
+            "no job was submitted since '1d'; the last came at 32400 s",
+        ),
         (("", ""), {"count": "gpus"}, "count must be nodes or cpus"),
         (("", ""), {"count": "nodes"}, "counts processors"),
         (("3 7400 5 600", "3 7400 5 86400"), {}, "longest is job 3, at 24.0 h"),
@@ -169,7 +194,9 @@ def test_a_backlog_that_cannot_backfill_is_the_papers_model(fit_rows):
 
 def test_gathering_is_recommended_where_drains_starve_small_jobs(fit_rows):
     # At k = 1 the paper's machine does 69% of its work, and this log offers it 75%.
-    rows = [(*row[:4], 10**9) for row in model_rows(20, 0.2, 0.5, 400, 1, small_jobs=11_000)]
+    rows = [
+        (*row[:4], 10**9) for row in model_rows(20, 0.2, 0.5, 400, 1, small_jobs=11_000)
+    ]
     found = fit_rows(rows, 20, max_response="30h")
     assert found.recommendation.action == "gather"
     chosen = next(row for row in found.whole_log if row.k == found.recommendation.k)
@@ -179,7 +206,9 @@ def test_gathering_is_recommended_where_drains_starve_small_jobs(fit_rows):
 
 def outcome(k, response, wait):
     """Hours: a mean, or one for each quarter of the log."""
-    parts = HOUR * np.array([np.broadcast_to(hours, 4) for hours in (response, wait)], float)
+    parts = HOUR * np.array(
+        [np.broadcast_to(hours, 4) for hours in (response, wait)], float
+    )
     return Outcome(k, *parts.mean(axis=1).tolist(), 0.7, parts)
 
 
@@ -209,37 +238,59 @@ def test_a_larger_k_must_help_clearly(rows, hours, k):
 
 def test_a_trade_that_is_not_recommended_is_shown():
     found = choose([outcome(None, 10, 2), outcome(1, 10, 2), outcome(2, 14, 0.5)], None)
-    assert "convoys of 2, large jobs take 14.0 h and small jobs wait 30.0 min" in found.text
+    assert (
+        "convoys of 2, large jobs take 14.0 h and small jobs wait 30.0 min"
+        in found.text
+    )
 
 
 @pytest.mark.parametrize(
     ("row", "hours", "recorded", "k", "words"),
     [
         ((2, 14, 1), 24, 20, 2, "meets the limit of 24.0 h."),
-        ((2, 14, 1), 24, 30, None, "may still miss it"),  # large jobs have no real slack
+        (
+            (2, 14, 1),
+            24,
+            30,
+            None,
+            "may still miss it",
+        ),  # large jobs have no real slack
         ((1, 8, 3), 9, 11, 1, "may still miss it"),
-        ((1, 8, 3), 9, 7, None, "may still meet it"),  # small jobs would pay for no need
+        (
+            (1, 8, 3),
+            9,
+            7,
+            None,
+            "may still meet it",
+        ),  # small jobs would pay for no need
         ((1, 8, 2), 24, 30, 1, "may still miss it"),  # a gain at no cost stands
     ],
 )
 def test_no_class_pays_for_a_limit_on_which_record_and_replay_differ(
     row, hours, recorded, k, words
 ):
-    found = choose([outcome(None, 10, 2), outcome(*row)], hours * HOUR, outcome(None, recorded, 2))
+    found = choose(
+        [outcome(None, 10, 2), outcome(*row)], hours * HOUR, outcome(None, recorded, 2)
+    )
     assert found.k == k
     assert words in found.text
 
 
 def test_the_report_does_not_end_on_an_instruction_from_the_model():
     fit = hb.fit(SMALL, max_response="20m")
-    assert (fit.recommendation.action, fit.advice.policy) == ("change nothing", hb.Convoy(1))
+    assert (fit.recommendation.action, fit.advice.policy) == (
+        "change nothing",
+        hb.Convoy(1),
+    )
     assert " ".join(str(fit).split()).endswith("see the answer at the top.")
 
 
 def test_the_answer_warns_when_true_run_times_flatter_backfilling(fit_rows):
     jobs = hb.fit(SAMPLE).jobs
     for limit, warns in ((-1, True), (10**6, False)):
-        fit = fit_rows([(j.submit, j.wait, j.run, j.width, limit) for j in jobs.itertuples()], 128)
+        fit = fit_rows(
+            [(j.submit, j.wait, j.run, j.width, limit) for j in jobs.itertuples()], 128
+        )
         assert ("may understate the gain" in fit.recommendation.text) == warns
 
 
@@ -247,7 +298,9 @@ def test_the_sample_is_what_its_script_makes_and_its_answer_comes_first():
     assert gzip.decompress(SAMPLE.read_bytes()).decode() == sample_text()
     fit = hb.fit(SAMPLE, max_response="3h")
     assert fit.recorded == fit.whole_log[0] == fit.replay()
-    assert fit.replay(4, fit.jobs.sort_values("submit", kind="stable")) == fit.whole_log[4]
+    assert (
+        fit.replay(4, fit.jobs.sort_values("submit", kind="stable")) == fit.whole_log[4]
+    )
     assert str(fit).startswith("Do not gather; start large jobs first.")
     # Within 3 h, the half-batch model leaves idle most of a machine that is 70% busy.
     assert fit.table[2].response_seconds < 3 * HOUR < fit.table[5].response_seconds
@@ -257,7 +310,9 @@ def test_the_sample_is_what_its_script_makes_and_its_answer_comes_first():
 @pytest.mark.parametrize("wait", [-1, 0])
 def test_submit_times_that_are_start_times_cannot_tell(fit_rows, wait):
     jobs = hb.fit(SAMPLE).jobs
-    rows = [(j.submit + j.wait, wait, j.run, j.width, j.limit) for j in jobs.itertuples()]
+    rows = [
+        (j.submit + j.wait, wait, j.run, j.width, j.limit) for j in jobs.itertuples()
+    ]
     fit = fit_rows(rows, 128)
     assert fit.recommendation.action == "cannot tell"
     assert "start times" in fit.recommendation.text
@@ -276,14 +331,17 @@ def test_a_machine_given_too_small_cannot_tell(fit_rows, wait):
 
 def test_one_long_job_is_named_and_decides_nothing():
     steady, fit = (
-        hb.fit(EXPORTS / f"{n}.swf.gz", max_response="2h") for n in ("steady", "one_long")
+        hb.fit(EXPORTS / f"{n}.swf.gz", max_response="2h")
+        for n in ("steady", "one_long")
     )
     assert (steady.recommendation.action, fit.recommendation.action) == (
         "change nothing",
         "cannot tell",
     )
     assert "job 2 runs for 30.0 d" in fit.recommendation.text
-    assert steady.recommendation.text.partition(" Most jobs")[0] in fit.recommendation.text
+    assert (
+        steady.recommendation.text.partition(" Most jobs")[0] in fit.recommendation.text
+    )
     assert any(note.startswith("Job 2 alone") for note in fit.notes)
     assert not any("alone" in note for note in steady.notes)
     assert any("true run times stand in" in note for note in fit.notes)
@@ -292,7 +350,11 @@ def test_one_long_job_is_named_and_decides_nothing():
 
 @pytest.mark.parametrize(
     ("name", "servers", "load", "early"),
-    [("base", 8, 0.13531, 0), ("old_submit", 8, 0.13531, 1), ("slurm_window", 4, 25 / 57, 5)],
+    [
+        ("base", 8, 0.13531, 0),
+        ("old_submit", 8, 0.13531, 1),
+        ("slurm_window", 4, 25 / 57, 5),
+    ],
 )
 def test_old_submissions_do_not_dilute_the_load(name, servers, load, early):
     fit = hb.fit(EXPORTS / f"{name}.txt", servers=servers)
@@ -308,16 +370,31 @@ def test_the_window_of_a_busy_machine_is_found(fit_rows):
     opens = jobs.submit.iloc[2500] + 30 * 24 * HOUR
     jobs.submit += 30 * 24 * HOUR
     jobs = jobs[jobs.submit + jobs.wait + jobs.run >= opens]
-    rows = list(jobs[["submit", "wait", "run", "width", "limit"]].itertuples(index=False))
+    rows = list(
+        jobs[["submit", "wait", "run", "width", "limit"]].itertuples(index=False)
+    )
     assert (jobs.submit < opens).sum() > 3
     fit = fit_rows([(0, opens + 50, 100, 1, 200), *rows], 128)
     inside = jobs[jobs.submit >= opens]
-    assert fit.load == pytest.approx(inside.run[inside.large].sum() / np.ptp(inside.submit), 0.02)
+    assert fit.load == pytest.approx(
+        inside.run[inside.large].sum() / np.ptp(inside.submit), 0.02
+    )
 
 
 def test_since_sets_the_window(tmp_path, capsys):
-    words = ["fit", str(EXPORTS / "old_submit.txt"), "--servers", "8", "--json", "--since"]
-    for since, jobs in [("2024-01-01", 61), ("2024-03-01", 60), ("2024-03-01T09:00", 56)]:
+    words = [
+        "fit",
+        str(EXPORTS / "old_submit.txt"),
+        "--servers",
+        "8",
+        "--json",
+        "--since",
+    ]
+    for since, jobs in [
+        ("2024-01-01", 61),
+        ("2024-03-01", 60),
+        ("2024-03-01T09:00", 56),
+    ]:
         assert main([*words, since]) == 0
         assert json.loads(capsys.readouterr().out)["usable_jobs"] == jobs
     (tmp_path / "log").write_text("; UnixStartTime: 86400\n" + SMALL.read_text())
@@ -331,7 +408,9 @@ def test_shared_nodes_can_be_counted_as_cpus():
     fit = hb.fit(EXPORTS / "cpus_and_nodes.txt", servers=32, count="cpus")
     assert (fit.large_jobs, fit.load) == (12, pytest.approx(0.13531, abs=5e-6))
     shared = hb.fit(EXPORTS / "slurm_window_cpus.txt", servers=4)
-    assert any("exceed the machine" in note and "--count cpus" in note for note in shared.notes)
+    assert any(
+        "exceed the machine" in note and "--count cpus" in note for note in shared.notes
+    )
     assert not any("exceed" in note for note in hb.fit(SAMPLE).notes)
 
 
@@ -349,7 +428,9 @@ def test_long_simulations_are_cut_and_the_report_says_so(monkeypatch, passes, wo
 
 def test_no_progress_also_silences_the_simulations_inside(monkeypatch, capsys):
     monkeypatch.setenv("HALFBATCH_PROGRESS", "1")
-    monkeypatch.setattr("halfbatch._support.progress._DELAY", 0)  # as if each took seconds
+    monkeypatch.setattr(
+        "halfbatch._support.progress._DELAY", 0
+    )  # as if each took seconds
     hb.fit(SMALL, progress=False)
     assert not capsys.readouterr().err
 
@@ -400,7 +481,12 @@ def public(name, monkeypatch, **options):
 def test_kth_against_another_implementation(monkeypatch):
     fit = public("KTH-SP2-1996-2.1", monkeypatch, max_response="12h")
     rows = {"recorded": fit.recorded} | {row.k: row for row in fit.whole_log}
-    hours = {"recorded": (33.63, 3.62), None: (16.84, 1.62), 1: (12.28, 1.60), 2: (16.26, 1.66)}
+    hours = {
+        "recorded": (33.63, 3.62),
+        None: (16.84, 1.62),
+        1: (12.28, 1.60),
+        2: (16.26, 1.66),
+    }
     for k, expected in (hours | {4: (26.43, 1.91), 16: (94.04, 2.46)}).items():
         found = rows[k].response_seconds / HOUR, rows[k].small_wait_seconds / HOUR
         assert found == pytest.approx(expected, rel=0.02)

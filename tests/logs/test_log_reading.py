@@ -22,7 +22,9 @@ T = "2024-03-01T10:00:00"
 @pytest.fixture
 def read(tmp_path):
     def from_content(content, unit=None):
-        (tmp_path / "log").write_bytes(content.encode() if isinstance(content, str) else content)
+        (tmp_path / "log").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
         log = reading.read_log(tmp_path / "log", unit)
         assert log.rows == len(log.run) + sum(log.left_out.values())
         return log
@@ -37,7 +39,10 @@ def jobs(log):
 def fixed_width(text, width=20):
     rows = [line.split("|") for line in text.splitlines()]
     rows.insert(1, ["-" * width] * len(rows[0]))
-    cut = [[cell if len(cell) <= width else cell[: width - 1] + "+" for cell in r] for r in rows]
+    cut = [
+        [cell if len(cell) <= width else cell[: width - 1] + "+" for cell in r]
+        for r in rows
+    ]
     return "\n".join(" ".join(cell.rjust(width) for cell in row) + " " for row in cut)
 
 
@@ -55,7 +60,9 @@ FORMS = {
     "bar in a name": SACCT.replace("model", "a|b|c"),
     "quote in a name": SACCT.replace("model", '"model'),
     "legacy code page": SACCT.replace("model", "modèle").encode("cp1252"),
-    "fixed width": fixed_width(SACCT.replace("model", "two words").replace("filler", "")),
+    "fixed width": fixed_width(
+        SACCT.replace("model", "two words").replace("filler", "")
+    ),
     "end minus start": SACCT.replace("Elapsed", "Other"),
     "joined exports": SACCT + SACCT,
     "swf with commas": SWF.replace(" -", ",-").replace(" ", ","),
@@ -68,7 +75,9 @@ FORMS = {
     "quoted line breaks": SACCT.replace("|", ",").replace("model", '"one\ntwo"'),
     "spaces in the header": SACCT.replace("JobID", "Job ID"),
     "pandas durations": SACCT.replace("|00:", "|0 days 00:"),
-    "name too wide": fixed_width(SACCT.replace("model", "a b")).replace("a b", "a longer b"),
+    "name too wide": fixed_width(SACCT.replace("model", "a b")).replace(
+        "a b", "a longer b"
+    ),
     "name padded by bytes": fixed_width(SACCT).replace("  model", "mödèl"),
 }
 
@@ -103,7 +112,10 @@ def test_swf_unknowns_and_preempted_jobs(read):
 @pytest.mark.parametrize(
     ("row", "expected"),
     [
-        (f"1|{T}|{T}|{T}|1-02:00:05|2|TIMEOUT", [(93605, 2)]),  # Elapsed, despite End - Start
+        (
+            f"1|{T}|{T}|{T}|1-02:00:05|2|TIMEOUT",
+            [(93605, 2)],
+        ),  # Elapsed, despite End - Start
         (f"1|{T}|{T}|{T}|02:05|1.50K|FAILED", [(125, 1536)]),
         (f"1_7|{T}|{T}|Unknown|00:00:09|2|CANCELLED by 1001", [(9, 2)]),
         (f"1+1|{T}|{T}|{T}|00:00:09|2|COMPLETED", [(9, 2)]),
@@ -113,7 +125,10 @@ def test_swf_unknowns_and_preempted_jobs(read):
         (f"1_[1-84]|{T}|Unknown|Unknown|00:00:00|2|PENDING", "never started"),
         (f"1|{T}|None|{T}|00:00:00|512|CANCELLED", "never started"),
         (f"1|{T}|{T}|Unknown|00:00:09|2|RUNNING", "not finished"),
-        (f"12345678_1+|{T}|{T}|{T}|00:00:09|2|COMPLETED", "id cut short, so it may be a step"),
+        (
+            f"12345678_1+|{T}|{T}|{T}|00:00:09|2|COMPLETED",
+            "id cut short, so it may be a step",
+        ),
         (f"1|{T}|{T}|{T}|10-00:00:+|2|COMPLETED", "unreadable"),
         (f"1|{T}|{T}|{T}|00:00:09|1,536|COMPLETED", [(9, 1536)]),
         (f"1|{T}|{T}|{T}|00:00:09|2,0|COMPLETED", [(9, 2)]),
@@ -136,10 +151,16 @@ def test_requeued_jobs_and_cut_ids(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (fixed_width("JobID|JobName|AllocCPUS|State\n1|a|2|FAILED"), "Submit.*sacct -a -X"),
+        (
+            fixed_width("JobID|JobName|AllocCPUS|State\n1|a|2|FAILED"),
+            "Submit.*sacct -a -X",
+        ),
         (SACCT.split("\n", 1)[1], "with a header.*sacct -a -X"),
         ("", "neither"),
-        ("03/01/2024 08:00:00;E;12.head;user=a queue=b start=1 end=2 group=c", "PBS.*not supp"),
+        (
+            "03/01/2024 08:00:00;E;12.head;user=a queue=b start=1 end=2 group=c",
+            "PBS.*not supp",
+        ),
         ("Job Id: 12.head\n    Job_Name = a\n    job_state = F", "PBS.*not supported"),
         (SWF.replace(" 600 ", " x "), "12 of 24 rows are unreadable.*line 8"),
         (gzip.compress(SWF.encode())[:-20], "damaged gzip"),
@@ -164,7 +185,9 @@ def columns(log):
     return [list(column) for column in (log.submit, log.run, log.width, log.wait)]
 
 
-@pytest.mark.parametrize("name", ["shifted.txt", "multiline.txt", "alloctres.txt", "float_ids.csv"])
+@pytest.mark.parametrize(
+    "name", ["shifted.txt", "multiline.txt", "alloctres.txt", "float_ids.csv"]
+)
 def test_exports_that_hold_the_same_jobs(name):
     base, log = (reading.read_log(EXPORTS / file) for file in ("base.txt", name))
     found = split(log, 8, 0.5)
@@ -197,18 +220,29 @@ def test_a_row_cut_short_does_not_swallow_the_next(read):
 
 
 def test_steps_among_float_ids(read):
-    rows = ["7.0,100,100,50,2", "7.0,101,101,40,2", "7.1,142,142,5,2", "8.0,110,110,9,1"]
+    rows = [
+        "7.0,100,100,50,2",
+        "7.0,101,101,40,2",
+        "7.1,142,142,5,2",
+        "8.0,110,110,9,1",
+    ]
     log = read("\n".join(["JobID,Submit,Start,ElapsedRaw,NNodes", *rows]))
     assert (log.ids, jobs(log)) == (["7", "8"], [(50, 2), (9, 1)])
 
 
 def saved_again(layout, days):
     """The fixture with each job on one of `days` in March, as pandas would save it."""
-    table = pd.read_csv(io.StringIO(SACCT), sep="|", parse_dates=["Submit", "Start", "End"])
+    table = pd.read_csv(
+        io.StringIO(SACCT), sep="|", parse_dates=["Submit", "Start", "End"]
+    )
     for column in ("Submit", "Start", "End"):
-        table[column] += pd.to_timedelta([days[i % len(days)] - 1 for i in table.index], unit="D")
+        table[column] += pd.to_timedelta(
+            [days[i % len(days)] - 1 for i in table.index], unit="D"
+        )
         if layout == "serial":
-            table[column] = (table[column] - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+            table[column] = (table[column] - pd.Timestamp("1899-12-30")) / pd.Timedelta(
+                days=1
+            )
     return table.astype({"JobID": float, "NNodes": float}).to_csv(date_format=layout)
 
 
@@ -245,14 +279,32 @@ def test_dates_whose_order_is_open(read):
     [
         ("ElapsedRaw|NNodes|NCPUS", "600|2|64", None, (600, 2), None),
         ("ElapsedRaw|NNodes|NCPUS", "600|2|64", "CPUs", (600, 64), None),
-        ("ElapsedRaw|NNodes|AllocTRES", "600|2|cpu=64,mem=1G,node=2", "CPUs", (600, 64), None),
+        (
+            "ElapsedRaw|NNodes|AllocTRES",
+            "600|2|cpu=64,mem=1G,node=2",
+            "CPUs",
+            (600, 64),
+            None,
+        ),
         ("ElapsedRaw|NNodes|AllocNodes", "600||2", None, (600, 2), None),
-        ("ElapsedRaw|NNodes|AllocTRES", "600|2|cpu=4,node=3", None, (600, 3), "disagree"),
+        (
+            "ElapsedRaw|NNodes|AllocTRES",
+            "600|2|cpu=4,node=3",
+            None,
+            (600, 3),
+            "disagree",
+        ),
         ("ElapsedRaw|ReqNodes", "600|2", None, (600, 2), "requested stand in"),
         ("ElapsedRaw|NNodes", "10|2", None, (10, 2), "End minus Start differs"),
         ("ElapsedRaw|NNodes", "4200|2", None, (4200, 2), None),  # the clocks went back
         ("ElapsedRaw|NNodes|Suspended", "300|2|00:05:00", None, (300, 2), None),
-        ("ElapsedRaw|Elapsed|NNodes", "600|00:20:00|2", None, (600, 2), "differs from ElapsedRaw"),
+        (
+            "ElapsedRaw|Elapsed|NNodes",
+            "600|00:20:00|2",
+            None,
+            (600, 2),
+            "differs from ElapsedRaw",
+        ),
     ],
 )
 def test_columns_that_state_the_same_thing(read, names, cells, unit, job, doubt):
@@ -287,9 +339,27 @@ def public(name):
 @pytest.mark.parametrize(
     ("name", "counts", "means", "load", "scv"),
     [
-        ("NASA-iPSC-1993-3.1", (18239, 18066, 128, 395), (2686.43, 729.42), 0.13349, 5.7),
-        ("KTH-SP2-1996-2.1", (28476, 28467, 100, 650), (8489.90, 8883.65), 0.19185, 4.7),
-        ("LLNL-Atlas-2006-2.1", (43778, 36600, 9216, 828), (3540.14, 6067.72), 0.17582, 57.7),
+        (
+            "NASA-iPSC-1993-3.1",
+            (18239, 18066, 128, 395),
+            (2686.43, 729.42),
+            0.13349,
+            5.7,
+        ),
+        (
+            "KTH-SP2-1996-2.1",
+            (28476, 28467, 100, 650),
+            (8489.90, 8883.65),
+            0.19185,
+            4.7,
+        ),
+        (
+            "LLNL-Atlas-2006-2.1",
+            (43778, 36600, 9216, 828),
+            (3540.14, 6067.72),
+            0.17582,
+            57.7,
+        ),
     ],
 )
 def test_public_logs(name, counts, means, load, scv):

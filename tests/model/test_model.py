@@ -26,21 +26,36 @@ from tests.helpers import ROOT, system
         (lambda: system(b=11), "b must be a whole number from 1 to 10, got 11"),
         (lambda: system(small=0.5), "small must be a size shape"),
         (lambda: hb.Convoy(0), "k must be a whole number from 1"),
-        (lambda: hb.evaluate(system(), hb.Convoy(1, 11)), "m must be from 0 to n = 10, got 11"),
-        (lambda: hb.simulate(system(), hb.Convoy(1, 11)), "m must be from 0 to n = 10, got 11"),
+        (
+            lambda: hb.evaluate(system(), hb.Convoy(1, 11)),
+            "m must be from 0 to n = 10, got 11",
+        ),
+        (
+            lambda: hb.simulate(system(), hb.Convoy(1, 11)),
+            "m must be from 0 to n = 10, got 11",
+        ),
         (lambda: hb.evaluate(system(b=8), hb.Convoy(1, 1)), "m must be from 2"),
         (lambda: hb.evaluate(system(b=5), hb.Convoy(1)), "b > n/2.*optimize"),
         (lambda: hb.simulate(system(b=5), hb.Convoy(1)), "b > n/2.*optimize"),
         (lambda: hb.Frontier(system(b=5)), "b > n/2.*optimize"),
         (lambda: hb.evaluate(system(), "convoy"), "policy must be a policy"),
         (lambda: hb.FixedSmall(5, idle="no"), "idle must be True or False"),
-        (lambda: hb.Mixture([(0.5, hb.Convoy(1)), (0.4, hb.Convoy(2))]), "sum to 1.*0.9"),
-        (lambda: hb.Mixture([(1.5, hb.Convoy(1)), (-0.5, hb.Convoy(2))]), "probability.*1.5"),
+        (
+            lambda: hb.Mixture([(0.5, hb.Convoy(1)), (0.4, hb.Convoy(2))]),
+            "sum to 1.*0.9",
+        ),
+        (
+            lambda: hb.Mixture([(1.5, hb.Convoy(1)), (-0.5, hb.Convoy(2))]),
+            "probability.*1.5",
+        ),
         (lambda: hb.Mixture([]), "sum to 1"),
         (lambda: hb.Mixture([hb.Convoy(1)]), "pairs"),
         (lambda: hb.LevelPolicy({0: 3}), r"\(waiting, level\) pair"),
         (lambda: hb.LevelPolicy({(0, 0): {3: 0.5}}), "sum to 1"),
-        (lambda: hb.evaluate(system(), hb.LevelPolicy({(0, 0): 11})), "level in rules.*got 11"),
+        (
+            lambda: hb.evaluate(system(), hb.LevelPolicy({(0, 0): 11})),
+            "level in rules.*got 11",
+        ),
         (lambda: hb.evaluate(system(), hb.LevelPolicy({(10**9, 0): 1})), "limited to"),
         (lambda: hb.Weibull(0), "shape must be"),
         (lambda: hb.LogNormal(-1), "scv must be"),
@@ -49,7 +64,10 @@ from tests.helpers import ROOT, system
         (lambda: hb.simulate(system(), hb.Convoy(1), cycles=0), "cycles must be"),
         (lambda: hb.simulate(system(), hb.Convoy(1), cycles=9, arrivals=9), "not both"),
         (lambda: hb.simulate(system(), hb.Convoy(1), workers=0), "workers must be"),
-        (lambda: hb.timeline(system(n=10**6), hb.Convoy(1)), "at most 1,000,000 events"),
+        (
+            lambda: hb.timeline(system(n=10**6), hb.Convoy(1)),
+            "at most 1,000,000 events",
+        ),
     ],
 )
 def test_bad_input_names_its_cause(build, message):
@@ -72,7 +90,10 @@ def test_closed_forms_load_no_heavy_library():
         "import sys, halfbatch as hb; hb.Frontier(hb.System(10, .5, 2)).throughput_at(4);"
         "print({'numba', 'matplotlib', 'IPython', 'scipy'} & set(sys.modules))"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], text=True).strip()
+        == "set()"
+    )
 
 
 @pytest.mark.slow

@@ -27,7 +27,9 @@ from tests.support.test_progress import Terminal
 
 UNITS = st.floats(-6, 6).map(lambda power: 10**power)
 LOADS, RATES = st.floats(0.1, 0.8), st.floats(0.3, 5)
-SHAPES = st.sampled_from([hb.Exponential(), hb.Weibull(0.5), hb.LogNormal(1), hb.Deterministic()])
+SHAPES = st.sampled_from(
+    [hb.Exponential(), hb.Weibull(0.5), hb.LogNormal(1), hb.Deterministic()]
+)
 
 
 def rescaled(base, unit):
@@ -36,7 +38,12 @@ def rescaled(base, unit):
 
 def assert_same(scaled, plain, unit, rel=1e-9):
     powers = {"response_time": 1, "throughput": -1, "cycle_length": 1, "cycle_cost": 1}
-    powers |= {"response_time_ci": 1, "throughput_ci": -1, "cycle_small_jobs": 0, "jobs": 0}
+    powers |= {
+        "response_time_ci": 1,
+        "throughput_ci": -1,
+        "cycle_small_jobs": 0,
+        "jobs": 0,
+    }
     for name in powers.keys() & vars(plain).keys():
         back = np.divide(getattr(scaled, name), unit ** powers[name])
         assert back == pytest.approx(np.array(getattr(plain, name)), rel=rel), name
@@ -59,7 +66,9 @@ def test_rescaling_changes_no_frontier(unit, lam, mu, small):
     base = system(lam=lam, mu=mu, small=small)
     plain, scaled = hb.Frontier(base), hb.Frontier(rescaled(base, unit))
     assert scaled.first_k == plain.first_k
-    assert scaled.throughput_at(12 * unit) * unit == pytest.approx(plain.throughput_at(12))
+    assert scaled.throughput_at(12 * unit) * unit == pytest.approx(
+        plain.throughput_at(12)
+    )
     half = base.throughput_limit / 2
     assert scaled.response_time_at(half / unit) / unit == pytest.approx(
         plain.response_time_at(half)
@@ -68,10 +77,15 @@ def test_rescaling_changes_no_frontier(unit, lam, mu, small):
 
 @pytest.mark.filterwarnings("ignore:.*too few")
 @settings(max_examples=30)
-@given(UNITS, LOADS, RATES, SHAPES, st.integers(8, 10), st.sampled_from([None, *POLICIES]))
+@given(
+    UNITS, LOADS, RATES, SHAPES, st.integers(8, 10), st.sampled_from([None, *POLICIES])
+)
 def test_rescaling_changes_no_simulation(unit, lam, mu, large, b, policy):
     base = system(lam=lam, mu=mu, large=large, small=hb.Weibull(1.5), b=b)
-    cases = [(base, policy or Patience(2)), (rescaled(base, unit), policy or Patience(2 * unit))]
+    cases = [
+        (base, policy or Patience(2)),
+        (rescaled(base, unit), policy or Patience(2 * unit)),
+    ]
     plain, scaled = (hb.simulate(*case, cycles=30, quantiles=[0.9]) for case in cases)
     assert_same(scaled, plain, unit, 1e-7)
     assert scaled.quantiles[0.9] / unit == pytest.approx(plain.quantiles[0.9])
@@ -87,7 +101,9 @@ def test_rescaling_changes_no_optimum(unit, load, mu, b):
     other = rescaled(base, unit)
     plain, scaled = hb.optimize(base, 4), hb.optimize(other, 4 * unit)
     assert_same(scaled, plain, unit, 1e-6)
-    assert_same(hb.evaluate(other, plain.policy), hb.evaluate(base, plain.policy), unit, 1e-6)
+    assert_same(
+        hb.evaluate(other, plain.policy), hb.evaluate(base, plain.policy), unit, 1e-6
+    )
     corners = hb.optimal_frontier(base, 4), hb.optimal_frontier(other, 4 * unit)
     for one, two in zip(*corners, strict=True):
         assert two.response_time / unit == pytest.approx(one.response_time, rel=1e-6)
@@ -109,7 +125,10 @@ def test_the_command_gives_the_same_advice_in_any_unit(capsys, flags, unit, minu
     found = json.loads(capsys.readouterr().out)
     assert [part["k"] for part in found["components"]] == [2, 3]
     assert found["throughput"] / minutes == pytest.approx(4.88, abs=0.005)
-    assert (found["time_unit"], found["response_time"] * minutes) == (unit, pytest.approx(480))
+    assert (found["time_unit"], found["response_time"] * minutes) == (
+        unit,
+        pytest.approx(480),
+    )
     assert main(words) == 0
     assert f"{480 / minutes:g} {unit}s" in capsys.readouterr().out
 
@@ -133,7 +152,9 @@ def test_scipys_weibull_agrees_with_ours(shape):
     large, small = (stats.weibull_min(shape, scale=mean * scale) for mean in (60, 30))
     theirs = hb.System(10, 0.5 / 60, large=large, small=small)
     ours = system(large=hb.Weibull(shape), small=hb.Weibull(shape))
-    assert_same(hb.evaluate(theirs, hb.Convoy(2)), hb.evaluate(ours, hb.Convoy(2)), 60, 2e-5)
+    assert_same(
+        hb.evaluate(theirs, hb.Convoy(2)), hb.evaluate(ours, hb.Convoy(2)), 60, 2e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -151,46 +172,64 @@ def test_quadrature_with_corners_agrees_with_theory_for_one_server(sizes):
     missed = sizes.expect(lambda x: math.exp(-0.5 * x))
     point = hb.evaluate(other, hb.Convoy(1))
     assert point.cycle_small_jobs == pytest.approx(1 / (1 - missed), rel=1e-4)
-    assert point.response_time == pytest.approx(2 + sizes.moment(2) / sizes.mean() / 2, rel=1e-4)
+    assert point.response_time == pytest.approx(
+        2 + sizes.moment(2) / sizes.mean() / 2, rel=1e-4
+    )
 
 
 def test_quadrature_agrees_with_phases_for_two_servers():
-    p = (1 + np.array([1, -1]) * math.sqrt(3 / 5)) / 2  # balanced means, for an SCV of 4
+    p = (
+        1 + np.array([1, -1]) * math.sqrt(3 / 5)
+    ) / 2  # balanced means, for an SCV of 4
     rates = 2 * p * 2
     moves = np.outer(rates, p) - np.diag(rates)
     both = np.kron(moves, np.eye(2)) + np.kron(np.eye(2), moves)
     at_arrival = np.kron(p, p) @ linalg.inv(np.eye(4) - both / 0.5)
     clearing = at_arrival @ [1 / a + 1 / b - 1 / (a + b) for a in rates for b in rates]
-    point = hb.evaluate(system(n=2, small=read_size("small", "hyperexponential(4)")), hb.Convoy(1))
+    point = hb.evaluate(
+        system(n=2, small=read_size("small", "hyperexponential(4)")), hb.Convoy(1)
+    )
     assert point.cycle_length / 2 - 2 == pytest.approx(clearing, rel=1e-4)
 
 
 @pytest.mark.parametrize(
-    ("text", "scv"), [("gamma(2)", 0.5), ("pareto(7)", 1 / 35), ("hyperexponential(3)", 3)]
+    ("text", "scv"),
+    [("gamma(2)", 0.5), ("pareto(7)", 1 / 35), ("hyperexponential(3)", 3)],
 )
 def test_text_shapes_have_mean_one_and_both_engines_agree(text, scv):
     shape = read_size("large", text.upper())
     assert (size_text(shape), shape.scv) == (text, pytest.approx(scv))
     other = system(large=shape, small=shape)
     assert (other.mu, other.large_mean) == (2, 1)
-    assert_agrees(hb.simulate(other, hb.Convoy(2), seed=1), hb.evaluate(other, hb.Convoy(2)))
+    assert_agrees(
+        hb.simulate(other, hb.Convoy(2), seed=1), hb.evaluate(other, hb.Convoy(2))
+    )
 
 
-@pytest.mark.parametrize("large", [[30, 30, 120], np.array([30, 30, 120]), stats.poisson(60)])
+@pytest.mark.parametrize(
+    "large", [[30, 30, 120], np.array([30, 30, 120]), stats.poisson(60)]
+)
 def test_measured_and_discrete_sizes_bring_their_moments(large):
     square = 5400 if np.ndim(large) else 3660
     other = hb.System(10, 1 / 120, 0.1, large)
     exact = hb.evaluate(other, hb.Convoy(1, 0))
-    assert exact.response_time == pytest.approx(60 + square / 120)  # Pollaczek-Khinchine
+    assert exact.response_time == pytest.approx(
+        60 + square / 120
+    )  # Pollaczek-Khinchine
     assert_agrees(hb.simulate(other, hb.Convoy(1, 0)), exact)
 
 
 def test_scipys_exponential_reaches_every_engine():
-    assert hb.System(10, 0.5, large=stats.expon(), small=stats.gamma(1, scale=0.5)) == system()
+    assert (
+        hb.System(10, 0.5, large=stats.expon(), small=stats.gamma(1, scale=0.5))
+        == system()
+    )
     assert hb.System(10, 0.5, small=stats.expon(1)).small.scv == pytest.approx(0.25)
 
 
-@pytest.mark.parametrize("small", [stats.pareto(2.05), stats.betanbinom(5, 9.3, 1), [1, 2]])
+@pytest.mark.parametrize(
+    "small", [stats.pareto(2.05), stats.betanbinom(5, 9.3, 1), [1, 2]]
+)
 def test_quadrature_refuses_what_it_cannot_integrate(small):
     with pytest.raises(ValueError, match="Use simulate"):
         hb.evaluate(hb.System(10, 0.5, small=small), hb.Convoy(1))
@@ -204,7 +243,10 @@ def test_a_tail_without_a_fourth_moment_is_not_trusted():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"large": stats.pareto(0.9)}, r"large = scipy.stats.pareto\(0.9\) has an infinite mean"),
+        (
+            {"large": stats.pareto(0.9)},
+            r"large = scipy.stats.pareto\(0.9\) has an infinite mean",
+        ),
         ({"large": stats.pareto(2)}, "infinite variance"),
         ({"large": stats.halfcauchy()}, "infinite mean"),
         ({"large": stats.invweibull(0.4)}, "infinite mean"),  # SciPy gives 2.36
@@ -256,19 +298,27 @@ def test_replace_swaps_sizes_and_means():
 
 def test_systems_and_frontiers_survive_pickling():
     mine = hb.System(10, 0.01, large=stats.gamma(2, scale=30), small=stats.gamma(3))
-    assert mine == hb.System(10, 0.01, large=stats.gamma(a=2.0, scale=30), small=stats.gamma(3))
-    assert mine != replace(mine, small=stats.invgamma(5, scale=12))  # the same two moments
+    assert mine == hb.System(
+        10, 0.01, large=stats.gamma(a=2.0, scale=30), small=stats.gamma(3)
+    )
+    assert mine != replace(
+        mine, small=stats.invgamma(5, scale=12)
+    )  # the same two moments
     for one in (mine, system(small=read_size("small", "hyperexponential(2)"))):
         for twin in (pickle.loads(pickle.dumps(one)), copy.deepcopy(one)):
             assert len({twin, one}) == 1
             assert replace(twin, n=16).b == 16
     front = hb.Frontier(mine)
-    assert pickle.loads(pickle.dumps(front)).throughput_at(200) == front.throughput_at(200)
+    assert pickle.loads(pickle.dumps(front)).throughput_at(200) == front.throughput_at(
+        200
+    )
 
 
 def test_frontier_look_ups_take_arrays():
     front, corners = hb.Frontier(system()), [hb.Convoy(1), hb.Convoy(3)]
-    times, rates = np.transpose([pair(hb.evaluate(system(), policy)) for policy in corners])
+    times, rates = np.transpose(
+        [pair(hb.evaluate(system(), policy)) for policy in corners]
+    )
     assert front.throughput_at(times[:, None]) == pytest.approx(rates[:, None])
     assert front.response_time_at(list(rates)) == pytest.approx(times)
     assert list(front.policy_for(response_time=times)) == corners
@@ -287,7 +337,9 @@ def test_level_policies_are_labelled_by_their_rules():
 
 
 def test_optimal_policies_are_labelled_by_their_tables():
-    first, again, other = (str(hb.optimize(system(), t).policy) for t in (3.5, 3.5, 3.501))
+    first, again, other = (
+        str(hb.optimize(system(), t).policy) for t in (3.5, 3.5, 3.501)
+    )
     assert first == again != other
 
 
@@ -300,7 +352,9 @@ def test_a_long_simulation_shows_progress_unless_silenced(monkeypatch):
     for progress in (True, False):
         monkeypatch.setattr(sys, "stderr", screen := Terminal())
         hb.simulate(system(), slow, cycles=19, progress=progress)  # a single chunk
-        shares = {line.split("%")[0] for line in screen.getvalue().split("\r") if "%" in line}
+        shares = {
+            line.split("%")[0] for line in screen.getvalue().split("\r") if "%" in line
+        }
         assert len(shares) > 1 if progress else not screen.getvalue()
 
 

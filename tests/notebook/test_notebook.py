@@ -14,15 +14,23 @@ from halfbatch._sweep.points import recorded
 from tests.helpers import system
 
 EXACT = hb.evaluate(system(), hb.Convoy(2))
-ROW = {"policy": "A", "response_time": EXACT.response_time, "throughput": EXACT.throughput}
+ROW = {
+    "policy": "A",
+    "response_time": EXACT.response_time,
+    "throughput": EXACT.throughput,
+}
 
 
 @pytest.fixture
 def read(monkeypatch):
     """Gives the parameters and rows that a sweep would find in the notebook so far."""
     outputs = []
-    monkeypatch.setattr("IPython.display.display", lambda data, **_: outputs.append({"data": data}))
-    return lambda: recorded(json.dumps({"cells": [{"outputs": outputs}]}, allow_nan=False))[:2]
+    monkeypatch.setattr(
+        "IPython.display.display", lambda data, **_: outputs.append({"data": data})
+    )
+    return lambda: recorded(
+        json.dumps({"cells": [{"outputs": outputs}]}, allow_nan=False)
+    )[:2]
 
 
 @pytest.mark.parametrize(
@@ -36,8 +44,14 @@ def read(monkeypatch):
         ([{"A": EXACT}, {"A": EXACT}], [ROW, ROW]),
         ([{"a": 1, "b": 2}], [{"policy": None, "a": 1, "b": 2}]),
         ([{"a": 1}, {"a": 2}], [{"policy": None, "a": 1}, {"policy": None, "a": 2}]),
-        ([{"A": EXACT, "a": 1, "B": EXACT}], [ROW | {"a": 1}, ROW | {"policy": "B", "a": 1}]),
-        ([{"A": EXACT}, {"a": 1}, {"a": 2}], [ROW, *({"policy": None, "a": a} for a in (1, 2))]),
+        (
+            [{"A": EXACT, "a": 1, "B": EXACT}],
+            [ROW | {"a": 1}, ROW | {"policy": "B", "a": 1}],
+        ),
+        (
+            [{"A": EXACT}, {"a": 1}, {"a": 2}],
+            [ROW, *({"policy": None, "a": a} for a in (1, 2))],
+        ),
         ([{hb.Convoy(2): 4.5}], [{"policy": "Convoy(2)", "value": 4.5}]),
         ([pd.Series({"a": 1.5})], [{"policy": None, "a": 1.5}]),
         ([pd.DataFrame({"a": [1.5]}, ["A"])], [{"policy": "A", "a": 1.5}]),
@@ -51,7 +65,15 @@ def test_ways_to_record(read, calls, rows):
 
 
 def test_numbers_of_any_type_are_stored_as_plain_json(read):
-    given = [np.int64(3), np.float32(0.5), np.True_, np.array(2.5), Fraction(1, 4), np.nan, np.inf]
+    given = [
+        np.int64(3),
+        np.float32(0.5),
+        np.True_,
+        np.array(2.5),
+        Fraction(1, 4),
+        np.nan,
+        np.inf,
+    ]
     notebook.record({"A": EXACT}, **dict(zip("abcdefg", given, strict=True)))
     stored = [read()[1][0][name] for name in "abcdefg"]
     assert repr(stored) == repr([3, 0.5, True, 2.5, 0.25, None, "inf"])
@@ -85,10 +107,17 @@ def test_a_table_from_compare_gives_exact_and_simulated_rows(read):
 
 
 def test_table_shows_what_it_records(read):
-    assert notebook.table({"A": EXACT}).reset_index().to_dict("records") == read()[1] == [ROW]
+    assert (
+        notebook.table({"A": EXACT}).reset_index().to_dict("records")
+        == read()[1]
+        == [ROW]
+    )
     run = hb.simulate(system(), hb.Convoy(2), cycles=20_000, seed=1)
     shown = notebook.table({"B": (EXACT, {"cost": 2}), "C": run})
-    assert shown.throughput.value.to_dict() == {"B": EXACT.throughput, "C": run.throughput}
+    assert shown.throughput.value.to_dict() == {
+        "B": EXACT.throughput,
+        "C": run.throughput,
+    }
     assert list(shown.throughput.error) == [0, run.throughput_ci[1] - run.throughput]
     assert list(shown.reliable) == [True, run.reliable]
     assert shown.cost["B"] == 2
@@ -97,20 +126,27 @@ def test_table_shows_what_it_records(read):
 
 def test_an_endless_interval_is_left_empty(read):
     endless = (-math.inf, math.inf)
-    notebook.record({"A": SimpleNamespace(response_time=1, throughput=2, throughput_ci=endless)})
+    notebook.record(
+        {"A": SimpleNamespace(response_time=1, throughput=2, throughput_ci=endless)}
+    )
     assert read()[1] == [{"policy": "A", "response_time": 1, "throughput": 2}]
 
 
 def test_a_chosen_value_replaces_none(read):
     namespace = {"b": "none", "n": "1e1"}
-    notebook.read_parameters(namespace, b=notebook.optional(notebook.whole()), n=notebook.whole())
+    notebook.read_parameters(
+        namespace, b=notebook.optional(notebook.whole()), n=notebook.whole()
+    )
     assert read()[0] == namespace == {"b": None, "n": 10}
     notebook.chosen(b=np.int64(8), small=hb.Weibull(0.5))
     assert read()[0] == {"b": 8, "n": 10, "small": "weibull(0.5)"}
 
 
 def test_cycles_are_chosen_only_when_not_given(read, capsys):
-    assert [notebook.choose_cycles(given, system(n=10**6)) for given in (0, 10**9)] == [0, 10**9]
+    assert [notebook.choose_cycles(given, system(n=10**6)) for given in (0, 10**9)] == [
+        0,
+        10**9,
+    ]
     assert (read()[0], capsys.readouterr().out) == ({}, "")
     assert notebook.choose_cycles(None, system()) == read()[0]["cycles"] == 20_000
     assert "20,000 cycles" in capsys.readouterr().out
@@ -126,10 +162,14 @@ def test_cycles_are_chosen_only_when_not_given(read, capsys):
 def test_chosen_cycles_hold_the_same_jobs_in_any_time_unit(read, b):
     minutes = hb.System(n=1000, lam=0.5 / 120, mu=4 / 120, large_mean=120, b=b)
     cycles = notebook.choose_cycles(None, minutes)
-    assert cycles == pytest.approx(notebook.choose_cycles(None, system(n=1000, mu=4, b=b)), abs=1)
+    assert cycles == pytest.approx(
+        notebook.choose_cycles(None, system(n=1000, mu=4, b=b)), abs=1
+    )
     run = hb.simulate(minutes, hb.Convoy(5), cycles=cycles, seed=1)
     error = (run.throughput_ci[1] / run.throughput - 1) + 4 * 0.6 / math.sqrt(cycles)
-    assert run.jobs == pytest.approx(1e8, rel=error)  # a cycle's length varies by under 0.6 of it
+    assert run.jobs == pytest.approx(
+        1e8, rel=error
+    )  # a cycle's length varies by under 0.6 of it
 
 
 @pytest.mark.filterwarnings("ignore:.*too few")
@@ -146,10 +186,14 @@ def test_chosen_cycles_with_several_large_jobs_at_once(read):
 
 
 def test_quantiles_become_columns(read):
-    run = hb.simulate(system(), hb.Convoy(2), cycles=20_000, seed=1, quantiles=[0.07, 0.999])
+    run = hb.simulate(
+        system(), hb.Convoy(2), cycles=20_000, seed=1, quantiles=[0.07, 0.999]
+    )
     notebook.record({"A": run})
     (row,) = read()[1]
-    assert [row["response_time_p7"], row["response_time_p99.9"]] == list(run.quantiles.values())
+    assert [row["response_time_p7"], row["response_time_p99.9"]] == list(
+        run.quantiles.values()
+    )
 
 
 @pytest.mark.parametrize("interactive", [False, True])
@@ -157,6 +201,10 @@ def test_an_unknown_name_is_refused_only_in_a_batch_run(read, interactive):
     shell = SimpleNamespace(parent_header={"content": {"allow_stdin": interactive}})
     cells = ["", "# Parameters\nn = 1", "# Parameters\nn = 1\nnn = 2"]
     namespace = {"In": cells, "n": 1, "get_ipython": lambda: shell}
-    with nullcontext() if interactive else pytest.raises(ValueError, match="Did you mean 'n'"):
+    with (
+        nullcontext()
+        if interactive
+        else pytest.raises(ValueError, match="Did you mean 'n'")
+    ):
         notebook.read_parameters(namespace, n=notebook.whole())
     assert read()[0] == ({"n": 1} if interactive else {})

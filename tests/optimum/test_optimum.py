@@ -18,7 +18,9 @@ def test_optimum_is_the_convoy_frontier(seed):
     )
     front = hb.Frontier(other)
     corners = front.vertices(5)
-    budget = rng.uniform(corners[0][1].response_time, 1.1 * corners[-1][1].response_time)
+    budget = rng.uniform(
+        corners[0][1].response_time, 1.1 * corners[-1][1].response_time
+    )
     best = hb.optimize(other, response_time=budget)
     assert best.throughput == pytest.approx(front.throughput_at(budget), rel=1e-6)
     assert best.response_time <= budget * (1 + 1e-9)
@@ -36,12 +38,20 @@ def test_optimum_is_the_convoy_frontier(seed):
     ],
 )
 def test_against_a_linear_program(b, budget, expected):
-    assert hb.optimize(system(b=b), budget).throughput == pytest.approx(expected, abs=2e-6)
+    assert hb.optimize(system(b=b), budget).throughput == pytest.approx(
+        expected, abs=2e-6
+    )
 
 
 @pytest.mark.parametrize(
     ("changes", "budget"),
-    [({}, 2.6), ({"mu": 0.1}, 12), ({"b": 8}, 3), ({"b": 5}, 1.25), ({"b": 3, "lam": 2.2}, 2.5)],
+    [
+        ({}, 2.6),
+        ({"mu": 0.1}, 12),
+        ({"b": 8}, 3),
+        ({"b": 5}, 1.25),
+        ({"b": 3, "lam": 2.2}, 2.5),
+    ],
 )
 def test_the_policy_achieves_the_optimum(changes, budget):
     other = system(**changes)
@@ -52,7 +62,9 @@ def test_the_policy_achieves_the_optimum(changes, budget):
 
 def test_least_response_time_is_that_of_m_m_2():
     least = 1 / (1 - 0.25**2)
-    assert hb.optimize(system(n=11, b=5), least).throughput == pytest.approx(2, rel=1e-6)
+    assert hb.optimize(system(n=11, b=5), least).throughput == pytest.approx(
+        2, rel=1e-6
+    )
     with pytest.raises(ValueError, match=f"range is {least:.6g} and above"):
         hb.optimize(system(b=5), 1.05)
 
@@ -61,7 +73,9 @@ def test_a_cut_off_that_starts_too_low_is_raised(monkeypatch):
     monkeypatch.setattr(search, "tail_length", lambda _: 8)
     best = hb.optimize(system(), 4)
     assert best.cutoff > 24
-    assert best.throughput == pytest.approx(hb.Frontier(system()).throughput_at(4), rel=1e-6)
+    assert best.throughput == pytest.approx(
+        hb.Frontier(system()).throughput_at(4), rel=1e-6
+    )
 
 
 def test_tied_actions_do_not_stall_the_solver():
@@ -75,7 +89,9 @@ def test_traced_frontier_matches_single_points():
     corners = hb.optimal_frontier(system(b=5), 3)
     for budget in (1.1, 1.3, 1.7, 2.4):
         traced = np.interp(budget, *np.transpose([pair(corner) for corner in corners]))
-        assert traced == pytest.approx(hb.optimize(system(b=5), budget).throughput, rel=2e-4)
+        assert traced == pytest.approx(
+            hb.optimize(system(b=5), budget).throughput, rel=2e-4
+        )
 
 
 @pytest.mark.parametrize(
@@ -122,7 +138,9 @@ def test_the_table_of_the_optimum_at_a_corner_is_the_convoy():
         (1, 0, 0): (1, 0),
         (1, 1, 0): (0, 0),
     }
-    assert all(act == (state[1:] == (0, 0), 0) for state, act in rows.items() if state[0] >= 2)
+    assert all(
+        act == (state[1:] == (0, 0), 0) for state, act in rows.items() if state[0] >= 2
+    )
 
 
 @pytest.mark.parametrize(("b", "budget"), [(10, 4), (5, 1.5), (3, 1.1)])
@@ -135,11 +153,19 @@ def test_the_table_holds_every_move_of_a_run(b, budget):
     rows = {tuple(row[:5]) for row in table.to_numpy()}
     run = hb.timeline(system(b=b), policy, cycles=10, seed=1)
     arrivals = {job.arrival for job in run.jobs if job.large}
-    for now in {job.end for job in run.jobs if job.end < run.renewals[-1] - 1e-9} | arrivals:
+    for now in {
+        job.end for job in run.jobs if job.end < run.renewals[-1] - 1e-9
+    } | arrivals:
         waiting = sum(j.large and j.arrival <= now <= j.start + 1e-9 for j in run.jobs)
         busy = [j.large for j in run.jobs if j.start + 1e-9 < now < j.end - 1e-9]
         new = [j.large for j in run.jobs if abs(j.start - now) < 1e-9]
-        assert (waiting, sum(busy), busy.count(False), sum(new), new.count(False)) in rows
+        assert (
+            waiting,
+            sum(busy),
+            busy.count(False),
+            sum(new),
+            new.count(False),
+        ) in rows
 
 
 @pytest.mark.slow
@@ -147,5 +173,7 @@ def test_rounding_at_a_huge_price_does_not_stall_the_search():
     rare = system(n=60, lam=0.05, mu=20, b=30)
     best = hb.optimal_frontier(rare, 1.5)[-1]
     assert_agrees(hb.simulate(rare, best.policy, cycles=8000, seed=1), best)
-    rules = [rule for rule in hb.paper.threshold_rules(rare) if rule.response_time <= 1.5]
+    rules = [
+        rule for rule in hb.paper.threshold_rules(rare) if rule.response_time <= 1.5
+    ]
     assert rules[-1].throughput <= best.throughput * (1 + 1e-7)

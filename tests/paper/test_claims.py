@@ -43,7 +43,9 @@ SLOW = {"§1, MSR", "thm:main", "§5.2, conjecture", "§5.3, b > n/2", "§5.3, b
 @pytest.mark.parametrize(
     ("source", "seed"),
     [
-        pytest.param(source, seed, marks=[pytest.mark.slow] * (seed == 2 or source in SLOW))
+        pytest.param(
+            source, seed, marks=[pytest.mark.slow] * (seed == 2 or source in SLOW)
+        )
         for source, claim in CLAIMS.items()
         for seed in ((1, 2) if claim.seeded else (1,))
     ],
@@ -72,7 +74,9 @@ def given_instead(change):
 
 def swapping(old, new):
     """The evaluator takes one policy for another."""
-    return given_instead(lambda machine, policy: (machine, new if policy == old else policy))
+    return given_instead(
+        lambda machine, policy: (machine, new if policy == old else policy)
+    )
 
 
 def serving_from(count):
@@ -87,55 +91,111 @@ def serving_from(count):
     return then(change)
 
 
-JUNK = then(lambda policy: hb.LevelPolicy({(waiting, None): 2 for waiting in range(30)}))
+JUNK = then(
+    lambda policy: hb.LevelPolicy({(waiting, None): 2 for waiting in range(30)})
+)
 LONG_CONVOY = then(lambda weights: np.eye(31)[30])
 SLOWER_SMALL_JOBS = given_instead(lambda s, *rest: (replace(s, mu=s.mu / 2), *rest))
 CONVEX_CLEARING = then(lambda moments: (moments[0] ** 4, moments[1] ** 4))
 BETTER_OPTIMUM = then(lambda best: replace(best, throughput=1.001 * best.throughput))
 PLANTED = [
-    (["§1, MSR"], "convoys.Msr", lambda right: lambda small, large: hb.Convoy(int(large))),
-    (["§1, MSR"], "convoys.Msr", given_instead(lambda small, large: (small, 5 * small))),
+    (
+        ["§1, MSR"],
+        "convoys.Msr",
+        lambda right: lambda small, large: hb.Convoy(int(large)),
+    ),
+    (
+        ["§1, MSR"],
+        "convoys.Msr",
+        given_instead(lambda small, large: (small, 5 * small)),
+    ),
     (["§3.2, cycle cost", "prop:kmconvoy"], "formulas.cycle_length", times(105)),
-    (["prop:kmconvoy", "app:1, total", "app:1, secants"], "formulas.response_time", times(101)),
+    (
+        ["prop:kmconvoy", "app:1, total", "app:1, secants"],
+        "formulas.response_time",
+        times(101),
+    ),
     (["§3.4"], "convoys.with_setup", times(110)),
     (["thm:main, n = 1"], "formulas.throughput", plus(lambda k, *rest: -k)),
-    (["thm:main, any sizes"], "formulas.mg1", given_instead(lambda lam, second: (lam, 2))),
+    (
+        ["thm:main, any sizes"],
+        "formulas.mg1",
+        given_instead(lambda lam, second: (lam, 2)),
+    ),
     (["thm:main", "§5.3, b > n/2"], "optimum.optimize", BETTER_OPTIMUM),
     (["§3.2, recurrence", "lem:exhaustion"], "optimum.optimize", serving_from(2)),
     (["§4.1"], "convoys.evaluate", swapping(hb.EarlyClearing(2, 0), hb.Convoy(2))),
     (["lem:Tconcave", "lem:LCconcave"], "formulas.clearing_moments", CONVEX_CLEARING),
     (["lem:pareto_hypograph"], "convoys.Frontier", SLOWER_SMALL_JOBS),
-    (["ours, first corner"], "formulas.clearing_moments", then(lambda m: (m[0], m[0] ** 2))),
-    (["eqn:matrix, lem:2_1", "lem:2_2"], "thresholds.threshold_matrix", SLOWER_SMALL_JOBS),
+    (
+        ["ours, first corner"],
+        "formulas.clearing_moments",
+        then(lambda m: (m[0], m[0] ** 2)),
+    ),
+    (
+        ["eqn:matrix, lem:2_1", "lem:2_2"],
+        "thresholds.threshold_matrix",
+        SLOWER_SMALL_JOBS,
+    ),
     (
         ["thm:2_1", "§6.2, example"],
         "thresholds.replicate",
         given_instead(lambda s, *rest: (replace(s, mu=2 * s.mu), *rest)),
     ),
     (["lem:3_1", "lem:3_4", "lem:3_7", "§6.3.2"], "thresholds.coefficient", times(99)),
-    (["lem:3_6", "lem:3_2, lem:b_2", "lem:3_8, lem:b_4"], "thresholds.coefficient", times(101)),
-    (["lem:b_1, lem:b_3"], "thresholds.reach", given_instead(lambda r, *rest: (r + 1, *rest))),
+    (
+        ["lem:3_6", "lem:3_2, lem:b_2", "lem:3_8, lem:b_4"],
+        "thresholds.coefficient",
+        times(101),
+    ),
+    (
+        ["lem:b_1, lem:b_3"],
+        "thresholds.reach",
+        given_instead(lambda r, *rest: (r + 1, *rest)),
+    ),
     (["cor:2_1, def:motpi"], "steps.to_thresholds", JUNK),
     (["lem:3_9, def:motmix", "§6.4, completions"], "steps.mix_penultimate", JUNK),
-    (["lem:3_9, def:motmix"], "steps.mix_penultimate", lambda right: lambda s, policy: policy),
+    (
+        ["lem:3_9, def:motmix"],
+        "steps.mix_penultimate",
+        lambda right: lambda s, policy: policy,
+    ),
     (["§6.4, completions"], "steps._hold_until", JUNK),
     (["§6.4, completions"], "steps.convoy_weights", LONG_CONVOY),
-    (["app:1, phases"], "algebra.phase_means", then(lambda means: 1.1 * np.array(means))),
+    (
+        ["app:1, phases"],
+        "algebra.phase_means",
+        then(lambda means: 1.1 * np.array(means)),
+    ),
     (["app:1, increment"], "algebra.ratios", then(lambda ratios: ratios[1:])),
-    (["app:1, expansion", "app:1, small m"], "algebra.first_bracket", plus(lambda u, t: t**3)),
+    (
+        ["app:1, expansion", "app:1, small m"],
+        "algebra.first_bracket",
+        plus(lambda u, t: t**3),
+    ),
     (["§5.1, the curve"], "figures.evaluate", swapping(hb.Convoy(7), hb.Convoy(7, 9))),
-    (["§5.1, partial convoys"], "figures.evaluate", swapping(hb.Convoy(1, 9), hb.Convoy(1, 7))),
+    (
+        ["§5.1, partial convoys"],
+        "figures.evaluate",
+        swapping(hb.Convoy(1, 9), hb.Convoy(1, 7)),
+    ),
     (
         ["§5.1, fixed-small", "§5.1, no idling"],
         "figures.FixedSmall",
         given_instead(lambda n1, *idle: (min(n1, 160), *idle)),
     ),
-    (["§5.1, early clearing"], "figures.EarlyClearing", given_instead(lambda k: (k, 0))),
+    (
+        ["§5.1, early clearing"],
+        "figures.EarlyClearing",
+        given_instead(lambda k: (k, 0)),
+    ),
     (["§5.1, clearing more"], "figures.evaluate", swapping(hb.Convoy(1), hb.Convoy(2))),
     (
         ["§5.1, clearing more"],
         "figures.LevelPolicy",
-        given_instead(lambda rules: ({state: 7 if m == 5 else m for state, m in rules.items()},)),
+        given_instead(
+            lambda rules: ({state: 7 if m == 5 else m for state, m in rules.items()},)
+        ),
     ),
     (
         ["fig:weibull100", "fig:weibull150", "fig:weibull50", "fig:n8"],
@@ -149,12 +209,18 @@ PLANTED = [
         plus(lambda shape, count: count**2 / 100),
     ),
     (["ours, regular sizes"], "figures.Weibull", given_instead(lambda shape: (1.01,))),
-    (["fig:weibull25, the curve"], "figures.HEAVY", lambda s: replace(s, small=hb.Weibull(0.5))),
+    (
+        ["fig:weibull25, the curve"],
+        "figures.HEAVY",
+        lambda s: replace(s, small=hb.Weibull(0.5)),
+    ),
 ]
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:divide by zero")  # a policy that never empties the system
+@pytest.mark.filterwarnings(
+    "ignore:divide by zero"
+)  # a policy that never empties the system
 @pytest.mark.parametrize(
     ("source", "target", "spoil"),
     [
@@ -178,7 +244,13 @@ def test_a_planted_error_is_caught(monkeypatch, source, target, spoil):
         (source, "_exact", then(lambda corners: corners - [[0], [0.05]]))
         for source in ("fig:weibull25, (1,n−1)", "fig:weibull25, early clearing")
     ]
-    + [("§6.4, no reneging", "improve", then(lambda s: s | {"no reneging": s["frontier"]}))],
+    + [
+        (
+            "§6.4, no reneging",
+            "improve",
+            then(lambda s: s | {"no reneging": s["frontier"]}),
+        )
+    ],
 )
 def test_a_row_that_fails_could_have_held(monkeypatch, source, name, favour):
     owner = paper._steps if name == "improve" else _checks.figures
@@ -195,19 +267,27 @@ def test_the_age_rule_wins_only_where_it_can():
 
 
 def test_every_row_that_holds_has_a_planted_error():
-    holding = {source for source, verdict in VERDICTS.items() if verdict in (HOLDS, CORRECTED)}
+    holding = {
+        source for source, verdict in VERDICTS.items() if verdict in (HOLDS, CORRECTED)
+    }
     assert holding <= {source for sources, _, _ in PLANTED for source in sources}
 
 
 def test_every_labelled_statement_has_a_row_and_every_row_a_chapter():
-    assert set(LABELS.split()) <= {label for source in CLAIMS for label in source.split(", ")}
+    assert set(LABELS.split()) <= {
+        label for source in CLAIMS for label in source.split(", ")
+    }
     contents = (ROOT / "_toc.yml").read_text("utf-8")
-    assert all(f"chapters/{name}" in contents for c in CLAIMS.values() for name in c.chapters)
+    assert all(
+        f"chapters/{name}" in contents for c in CLAIMS.values() for name in c.chapters
+    )
 
 
 def test_the_ledger_picks_rows_and_keeps_our_findings_apart():
     table = paper.ledger(system(n=3), only="§5.1")
-    assert table.verdict.to_dict() == {s: v for s, v in VERDICTS.items() if s.startswith("§5.1")}
+    assert table.verdict.to_dict() == {
+        s: v for s, v in VERDICTS.items() if s.startswith("§5.1")
+    }
     assert not table.ours.any()
     assert paper.ledger(only="ours").ours.all()
 

@@ -20,7 +20,10 @@ RENEGER = hb.LevelPolicy({(0, 0): 2, (2, 1): 2})
 
 
 def improved(machine, policy):
-    return {name: hb.evaluate(machine, p) for name, p in paper.improve(machine, policy).items()}
+    return {
+        name: hb.evaluate(machine, p)
+        for name, p in paper.improve(machine, policy).items()
+    }
 
 
 def test_what_each_step_keeps_on_random_policies():
@@ -39,7 +42,9 @@ def test_what_each_step_keeps_on_random_policies():
 def test_each_step_of_the_proof_simulates_to_its_exact_value():
     steps = paper.improve(system(), random_policy(10, np.random.default_rng(0)))
     for seed, policy in enumerate(steps.values()):
-        assert_agrees(hb.simulate(system(), policy, seed=seed), hb.evaluate(system(), policy))
+        assert_agrees(
+            hb.simulate(system(), policy, seed=seed), hb.evaluate(system(), policy)
+        )
 
 
 @pytest.mark.parametrize("level", [0, 4, 10])
@@ -57,9 +62,14 @@ def test_mixing_can_raise_the_response_time():
 def test_dilution_does_not_repair_the_removal_of_reneging():
     small = system(n=2, mu=1)
     points = improved(small, RENEGER)
-    assert pair(points["start"]) == pair(points["MoT-Mix"]) == pytest.approx((4.02, 0.88))
+    assert (
+        pair(points["start"]) == pair(points["MoT-Mix"]) == pytest.approx((4.02, 0.88))
+    )
     assert pair(points["no reneging"]) == pytest.approx((4.091241, 0.890511), abs=1e-6)
-    assert "is 4.0666 after dilution" in paper.ledger(only="§6.4, no reneging").found.item()
+    assert (
+        "is 4.0666 after dilution"
+        in paper.ledger(only="§6.4, no reneging").found.item()
+    )
 
 
 def test_removing_reneging_can_lose_small_jobs():
@@ -95,15 +105,26 @@ def test_the_package_imports_nothing_heavy():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "policy",
-    [hb.EarlyClearing(1), hb.EarlyClearing(3), hb.FixedSmall(3), hb.FixedSmall(20, idle=False)],
+    [
+        hb.EarlyClearing(1),
+        hb.EarlyClearing(3),
+        hb.FixedSmall(3),
+        hb.FixedSmall(20, idle=False),
+    ],
 )
 @pytest.mark.parametrize("shape", [1, 0.5])
 def test_low_variance_estimators_are_unbiased(policy, shape):
     other = system(n=4, small=hb.Weibull(shape))
-    sharp = np.array([pair(r) for r in paper.low_variance(other, policy, cycles=100_000)])
+    sharp = np.array(
+        [pair(r) for r in paper.low_variance(other, policy, cycles=100_000)]
+    )
     run = hb.simulate(other, policy, cycles=3e6, seed=2)
-    noise = np.subtract([run.response_time_ci[1], run.throughput_ci[1]], pair(run)) / 1.96
-    assert np.all(abs(sharp.mean(0) - pair(run)) < 4 * np.hypot(stats.sem(sharp), noise))
+    noise = (
+        np.subtract([run.response_time_ci[1], run.throughput_ci[1]], pair(run)) / 1.96
+    )
+    assert np.all(
+        abs(sharp.mean(0) - pair(run)) < 4 * np.hypot(stats.sem(sharp), noise)
+    )
 
 
 def test_a_very_short_low_variance_run_stays_possible():
@@ -116,19 +137,26 @@ def test_a_very_short_low_variance_run_stays_possible():
 def test_rounds_beat_convoys_for_regular_sizes():
     regular, rounds = system(n=2, small=hb.Weibull(5)), hb.FixedSmall(2, idle=False)
     run = hb.simulate(regular, rounds, cycles=5e6)
-    assert run.throughput_ci[0] > hb.Frontier(regular).throughput_at(run.response_time_ci[1]) + 0.05
+    assert (
+        run.throughput_ci[0]
+        > hb.Frontier(regular).throughput_at(run.response_time_ci[1]) + 0.05
+    )
 
 
 @pytest.mark.parametrize(("b", "k", "m"), [(10, 3, 10), (10, 1, 4), (8, 2, 7)])
 def test_threshold_rule_is_the_convoy_when_one_large_job_fits(b, k, m):
     rule = hb.evaluate(system(b=b), threshold_rule(system(b=b), k, m))
-    assert vars(rule) == pytest.approx(vars(hb.evaluate(system(b=b), hb.Convoy(k, m))), rel=1e-6)
+    assert vars(rule) == pytest.approx(
+        vars(hb.evaluate(system(b=b), hb.Convoy(k, m))), rel=1e-6
+    )
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", [1, 0.5])
 def test_the_simpy_peer_models_the_same_system(shape):
     models = [ConvoyModel(10, 0.5, 2, shape, 3, seed).run(400) for seed in range(20)]
-    found = np.array([(m.summed_response / m.large_jobs, m.small_jobs / m.env.now) for m in models])
+    found = np.array(
+        [(m.summed_response / m.large_jobs, m.small_jobs / m.env.now) for m in models]
+    )
     exact = pair(hb.evaluate(system(small=hb.Weibull(shape)), hb.Convoy(3)))
     assert np.all(abs(found.mean(0) - exact) < 4 * stats.sem(found))

@@ -24,7 +24,9 @@ def close_figures():
 def test_compare_puts_exact_beside_simulated():
     table = hb.compare(system(), [hb.Convoy(3), hb.FixedSmall(10)])
     assert list(table.index) == ["Convoy(3)", "FixedSmall(10)"]
-    assert list(table.response_time.exact) == pytest.approx([4.95439, 2.512898], abs=1e-5)
+    assert list(table.response_time.exact) == pytest.approx(
+        [4.95439, 2.512898], abs=1e-5
+    )
     assert list(table.throughput.exact) == pytest.approx([8.70790, 2.025539], abs=1e-5)
     for metric in (table.response_time, table.throughput):
         assert all(abs(metric.simulated - metric.exact) < 4 * metric.error / 1.96)
@@ -41,11 +43,14 @@ def test_compare_leaves_out_what_it_cannot_know_and_flags_short_runs():
         "error": False,
     }
     assert not table.reliable.any()
-    assert hb.compare(system(), [hb.Convoy(1)], cycles=0).throughput.simulated.isna().all()
+    assert (
+        hb.compare(system(), [hb.Convoy(1)], cycles=0).throughput.simulated.isna().all()
+    )
 
 
 @pytest.mark.parametrize(
-    ("policies", "message"), [(hb.Convoy(1), "policies must be"), ([hb.Convoy(1, 11)], "m must")]
+    ("policies", "message"),
+    [(hb.Convoy(1), "policies must be"), ([hb.Convoy(1, 11)], "m must")],
 )
 def test_compare_refuses_bad_policies(policies, message):
     with pytest.raises((TypeError, ValueError), match=message):
@@ -80,8 +85,14 @@ def test_the_timeline_draws_each_job_on_its_own_servers():
     for boxes, large in zip(plot.timeline(run).collections, (False, True), strict=True):
         extents = [path.get_extents() for path in boxes.get_paths()]
         area = sum(box.width * round(box.height + 0.2) for box in extents)
-        jobs = [job for job in run.jobs if job.large == large and job.start < run.renewals[-1]]
-        assert area == pytest.approx(sum((j.end - j.start) * len(j.servers) for j in jobs))
+        jobs = [
+            job
+            for job in run.jobs
+            if job.large == large and job.start < run.renewals[-1]
+        ]
+        assert area == pytest.approx(
+            sum((j.end - j.start) * len(j.servers) for j in jobs)
+        )
 
 
 def test_what_is_not_a_result_is_refused():
@@ -94,7 +105,9 @@ def test_what_is_not_a_result_is_refused():
 
 
 def test_an_explorer_has_a_frame_for_each_setting():
-    data = json.loads(unescape(re.search("data-frames='(.*?)'", explore.frontier(7).data)[1]))
+    data = json.loads(
+        unescape(re.search("data-frames='(.*?)'", explore.frontier(7).data)[1])
+    )
     sizes = [len(control["values"]) for control in data["controls"]]
     assert len(data["frames"]) == np.prod(sizes)
     assert data["controls"][0]["values"][data["controls"][0]["start"]] == "7"

@@ -64,7 +64,9 @@ STORED = {
     "policies": lambda: [LEVELS, MIXTURE, hb.Action(3, True, 2.5)],
     "frontier": lambda: hb.Frontier(hb.System(10, 0.5, 2, small=hb.Weibull(0.5))),
     "performance": lambda: hb.evaluate(PAPER, hb.Convoy(3)),
-    "estimate": lambda: hb.simulate(PAPER, hb.Convoy(3), cycles=5000, seed=1, quantiles=[0.9]),
+    "estimate": lambda: hb.simulate(
+        PAPER, hb.Convoy(3), cycles=5000, seed=1, quantiles=[0.9]
+    ),
     "timeline": lambda: hb.timeline(PAPER, hb.Convoy(1), cycles=1, seed=17),
     "optimum": lambda: hb.optimize(hb.System(4, 0.3, 2, b=2), response_time=1.3),
     "fit": lambda: hb.fit(LOG, max_response="12h"),

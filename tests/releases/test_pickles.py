@@ -35,7 +35,10 @@ def test_a_released_system_remembers_what_was_given():
 def test_released_distributions_can_still_be_drawn_from():
     for old, new in (
         (released("system_with_sizes"), STORED["system_with_sizes"]()),
-        [hb.System(10, 0.5, 2, large=s[-1]) for s in (released("sizes"), STORED["sizes"]())],
+        [
+            hb.System(10, 0.5, 2, large=s[-1])
+            for s in (released("sizes"), STORED["sizes"]())
+        ],
     ):
         runs = [hb.simulate(system, hb.Convoy(2), cycles=200) for system in (old, new)]
         assert runs[0] == runs[1]
@@ -57,7 +60,11 @@ def test_a_released_optimum():
 
 def test_a_released_fit():
     old, new = released("fit"), STORED["fit"]()
-    assert (old.system, old.table, old.whole_log) == (new.system, new.table, new.whole_log)
+    assert (old.system, old.table, old.whole_log) == (
+        new.system,
+        new.table,
+        new.whole_log,
+    )
     assert old.jobs.equals(new.jobs[old.jobs.columns])
     assert old.replay(2) == new.replay(2)
     assert old.recommendation.text.split()[0] in str(old)

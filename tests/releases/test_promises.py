@@ -46,7 +46,10 @@ def test_a_released_call_still_binds(name, arguments):
     positional, _, keywords = (part.split() for part in arguments.partition("*"))
     signature = inspect.signature(found)
     is_method = "self" in signature.parameters
-    assert list(signature.parameters)[is_method : is_method + len(positional)] == positional
+    assert (
+        list(signature.parameters)[is_method : is_method + len(positional)]
+        == positional
+    )
     if name != "Fit":  # only `fit` could ever build one
         signature.bind(*["self"] * is_method, *positional, **dict.fromkeys(keywords))
 
@@ -122,9 +125,13 @@ def test_private_names_are_noticed():
 )
 def test_pages_use_public_names_only(page):
     if page.suffix == ".md":
-        cells = re.findall(r"{code-cell}.*?\n(import .*?)```", page.read_text("utf-8"), re.S)
+        cells = re.findall(
+            r"{code-cell}.*?\n(import .*?)```", page.read_text("utf-8"), re.S
+        )
     else:
-        cells = [c.source for c in nbformat.read(page, 4).cells if c.cell_type == "code"]
+        cells = [
+            c.source for c in nbformat.read(page, 4).cells if c.cell_type == "code"
+        ]
     assert cells
     assert not [name for cell in cells for name in private_names(cell)]
 

@@ -27,7 +27,11 @@ class MyConvoy(hb.Controller):
     def decide(self, view):
         present = view.waiting + view.large_running
         self.serving = present >= self.k or (self.serving and present > 0)
-        return hb.Action(self.spare, start_large=True) if self.serving else hb.Action(self.n)
+        return (
+            hb.Action(self.spare, start_large=True)
+            if self.serving
+            else hb.Action(self.n)
+        )
 
 
 @dataclass
@@ -36,7 +40,9 @@ class Calendar(hb.Controller):
     look = None
 
     def decide(self, view):
-        if self.look is None or (view.now >= self.look and not view.waiting + view.large_running):
+        if self.look is None or (
+            view.now >= self.look and not view.waiting + view.large_running
+        ):
             self.look = view.now + self.period
         return SERVE if view.now >= self.look else hb.Action(10, wake_at=self.look)
 
@@ -66,13 +72,22 @@ class Rule(hb.Controller):
     [
         (system(), MyConvoy(3), hb.Convoy(3)),
         (system(b=8), MyConvoy(2, spare=2), hb.Convoy(2)),
-        (system(small=hb.Weibull(0.5), large=hb.Deterministic()), MyConvoy(1), hb.Convoy(1)),
+        (
+            system(small=hb.Weibull(0.5), large=hb.Deterministic()),
+            MyConvoy(1),
+            hb.Convoy(1),
+        ),
         (system(small=hb.Deterministic()), MyConvoy(2), hb.Convoy(2)),
         (system(n=1), Rule(lambda view: hb.Action(1, start_large=True)), hb.Convoy(1)),
     ],
 )
-def test_a_controller_for_the_convoy_agrees_with_its_exact_value(other, controller, policy):
-    run, exact = hb.simulate(other, controller, cycles=15_000, seed=1), hb.evaluate(other, policy)
+def test_a_controller_for_the_convoy_agrees_with_its_exact_value(
+    other, controller, policy
+):
+    run, exact = (
+        hb.simulate(other, controller, cycles=15_000, seed=1),
+        hb.evaluate(other, policy),
+    )
     assert run.method == "batch means"
     assert_agrees(run, exact)
     assert run.cycle_length == pytest.approx(exact.cycle_length, rel=0.03)
@@ -98,7 +113,9 @@ class Tabled(hb.Controller):
     """Eight servers, of which a large job needs two and small jobs get what is left."""
 
     def decide(self, view):
-        return hb.Action(max(8 - 2 * (view.waiting + view.large_running), 0), start_large=True)
+        return hb.Action(
+            max(8 - 2 * (view.waiting + view.large_running), 0), start_large=True
+        )
 
 
 def test_several_large_jobs_at_once_agree_with_a_markov_chain():
@@ -107,15 +124,24 @@ def test_several_large_jobs_at_once_agree_with_a_markov_chain():
         for q, s, m in itertools.product(range(70), range(5), range(9))
         if s <= q and 2 * s + m <= 8
     ]
-    index, rates = {state: i for i, state in enumerate(states)}, np.zeros((len(states),) * 2)
+    index, rates = (
+        {state: i for i, state in enumerate(states)},
+        np.zeros((len(states),) * 2),
+    )
     for (q, s, m), row in zip(states, rates, strict=True):
-        events = [(2, (min(q + 1, 69), s, m)), (s, (q - 1, s - 1, m)), (m / 2, (q, s, m - 1))]
+        events = [
+            (2, (min(q + 1, 69), s, m)),
+            (s, (q - 1, s - 1, m)),
+            (m / 2, (q, s, m - 1)),
+        ]
         for rate, (present, _, level) in filter(lambda event: event[0], events):
             running = min(present, (8 - level) // 2)
             row[index[present, running, max(level, 8 - 2 * present)]] += rate
         row[index[q, s, m]] -= row.sum()
     rates[:, 0] = 1
-    present, _, level = np.linalg.solve(rates.T, np.eye(len(states))[0]) @ np.array(states)
+    present, _, level = np.linalg.solve(rates.T, np.eye(len(states))[0]) @ np.array(
+        states
+    )
     run = hb.simulate(hb.System(8, 2, 0.5, b=2), Tabled(), arrivals=150_000, seed=3)
     assert_agrees(run, hb.Performance(present / 2, level / 2, 0, 0, 0))
 
@@ -124,7 +150,9 @@ def test_several_large_jobs_at_once_agree_with_a_markov_chain():
 def test_a_machine_that_is_never_free_of_large_jobs_still_finishes():
     wide = hb.System(n=1000, lam=60, mu=1, b=10)
     run = hb.simulate(wide, Rule(lambda _: hb.Action(100, True)), arrivals=50_000)
-    assert_agrees(run, hb.Performance(1, 100, 0, 0, 0))  # M/M/90 at load 60 hardly ever queues
+    assert_agrees(
+        run, hb.Performance(1, 100, 0, 0, 0)
+    )  # M/M/90 at load 60 hardly ever queues
 
 
 def test_hand_worked_calls_and_jobs():
@@ -132,7 +160,9 @@ def test_hand_worked_calls_and_jobs():
 
     def rule(view):
         seen.append(view[:5])
-        return hb.Action(3, wake_at=2) if view.now < 2 else hb.Action(1, start_large=True)
+        return (
+            hb.Action(3, wake_at=2) if view.now < 2 else hb.Action(1, start_large=True)
+        )
 
     draws = ([1, 3, 99], [2, 1], [2, 5, 3, 9], [0.5])
     sources = [repeating(np.array(values, dtype=float)) for values in draws]
@@ -158,8 +188,13 @@ def test_hand_worked_calls_and_jobs():
 
 
 def test_a_controller_meets_the_same_large_jobs_as_a_built_in_policy():
-    ours, theirs = (hb.timeline(system(), p, cycles=9) for p in (hb.Convoy(2), MyConvoy(2)))
-    jobs = [[(j.arrival, j.end - j.start) for j in r.jobs if j.large] for r in (ours, theirs)]
+    ours, theirs = (
+        hb.timeline(system(), p, cycles=9) for p in (hb.Convoy(2), MyConvoy(2))
+    )
+    jobs = [
+        [(j.arrival, j.end - j.start) for j in r.jobs if j.large]
+        for r in (ours, theirs)
+    ]
     assert np.allclose(jobs[0][:18], jobs[1][:18])
     assert theirs.renewals[-1] == pytest.approx(max(job.end for job in theirs.jobs))
 
@@ -175,10 +210,15 @@ class Coin(hb.Controller):
 
 
 @pytest.mark.filterwarnings("ignore:.*too few")
-@pytest.mark.parametrize("other", [system(lam=0.2), system(lam=0.2, mu=500)])  # threads or not
+@pytest.mark.parametrize(
+    "other", [system(lam=0.2), system(lam=0.2, mu=500)]
+)  # threads or not
 def test_result_depends_on_the_seed_and_not_on_workers(other):
     mine = Coin(10)
-    runs = [hb.simulate(other, mine, cycles=100, seed=1, workers=count) for count in (1, 2, 5)]
+    runs = [
+        hb.simulate(other, mine, cycles=100, seed=1, workers=count)
+        for count in (1, 2, 5)
+    ]
     assert runs[0] == runs[1] == runs[2] != hb.simulate(other, mine, cycles=100, seed=2)
     assert mine.calls == []
 
@@ -197,21 +237,32 @@ def test_an_exception_keeps_the_users_traceback(run, other):
     ("rule", "message"),
     [
         (lambda view: hb.Action(0), "starves the large jobs"),
-        (lambda view: hb.Action(10, start_large=True) if view.now else hb.Action(10), "starves"),
+        (
+            lambda view: hb.Action(10, start_large=True) if view.now else hb.Action(10),
+            "starves",
+        ),
         (lambda view: hb.Action(11), "level must be from 0 to n = 10.*level=11"),
         (lambda view: hb.Action(-1), "level must be a whole number at least 0, got -1"),
         (lambda view: hb.Action(2.5), "level must be a whole number"),
         (lambda view: hb.Action(0, "yes"), "start_large must be True or False"),
-        (lambda view: hb.Action(0, wake_at=math.nan), "wake_at must be a finite number"),
+        (
+            lambda view: hb.Action(0, wake_at=math.nan),
+            "wake_at must be a finite number",
+        ),
         (lambda view: hb.Action(0, True, view.now), "clock all but stood still"),
         (lambda view: hb.Action(0, True, 5), "at time 5.* not a delay"),
-        (lambda view: hb.Action(0, True, view.now + 1e-12), "clock all but stood still"),
+        (
+            lambda view: hb.Action(0, True, view.now + 1e-12),
+            "clock all but stood still",
+        ),
         (lambda view: None, "must return an Action, got None"),
     ],
 )
 def test_a_faulty_controller_gets_a_clear_error(rule, message):
     for run in (hb.simulate, hb.timeline):
-        with pytest.raises((ValueError, TypeError), match=message.replace("starves", "starves?")):
+        with pytest.raises(
+            (ValueError, TypeError), match=message.replace("starves", "starves?")
+        ):
             run(system(), Rule(rule))
 
 
@@ -221,8 +272,14 @@ def test_a_controller_that_falls_slowly_behind_is_not_trusted():
 
     with pytest.warns(RuntimeWarning, match="too few to trust"):
         run = hb.simulate(system(), Rule(rule), arrivals=50_000)
-    assert shortfall(system(), Rule(rule), Totals(40, 10**6, np.array([5e6, 5e4, 0, 1e5]))) > 1
-    assert shortfall(system(), Rule(rule), Totals(40, 10**6, np.array([5e5, 5e4, 0, 1e5]))) < 1
+    assert (
+        shortfall(system(), Rule(rule), Totals(40, 10**6, np.array([5e6, 5e4, 0, 1e5])))
+        > 1
+    )
+    assert (
+        shortfall(system(), Rule(rule), Totals(40, 10**6, np.array([5e5, 5e4, 0, 1e5])))
+        < 1
+    )
     assert run.response_time > 20
 
 
@@ -238,7 +295,9 @@ def test_other_engines_refuse_a_controller():
     assert str(Coin(4)) == "Coin(n=4)"
 
 
-@pytest.mark.parametrize("options", [{}, {"slots": True}, {"frozen": True}, {"unsafe_hash": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"slots": True}, {"frozen": True}, {"unsafe_hash": True}]
+)
 def test_a_dataclass_controller_is_a_key_like_any_other_policy(options):
     @dataclass(**options)
     class Mine(hb.Controller):
@@ -270,7 +329,9 @@ def test_percentiles_agree_with_mm1(policy, arrivals):
     run = hb.simulate(system(), policy, arrivals=arrivals, seed=4, quantiles=LEVELS)
     # The 99th percentile is the noisiest: over seeds, its relative error is 6.4 / sqrt(arrivals).
     exact = stats.expon(scale=2).ppf(LEVELS)
-    assert list(run.quantiles.values()) == pytest.approx(exact, rel=24 / math.sqrt(arrivals))
+    assert list(run.quantiles.values()) == pytest.approx(
+        exact, rel=24 / math.sqrt(arrivals)
+    )
 
 
 def test_binning_errs_by_under_half_a_percent_even_at_an_atom():
@@ -281,11 +342,15 @@ def test_binning_errs_by_under_half_a_percent_even_at_an_atom():
         assert list(run.quantiles.values()) == pytest.approx([size, size], rel=0.004)
 
 
-@pytest.mark.parametrize("policy", [hb.Convoy(3), hb.FixedSmall(30), MyConvoy(3, spare=2)], ids=str)
+@pytest.mark.parametrize(
+    "policy", [hb.Convoy(3), hb.FixedSmall(30), MyConvoy(3, spare=2)], ids=str
+)
 def test_percentiles_average_to_the_mean_and_change_nothing_else(policy):
     other, levels = system(b=8, small=hb.Weibull(1.5)), (np.arange(400) + 0.5) / 400
     run = hb.simulate(other, policy, arrivals=50_000, quantiles=levels, workers=2)
-    assert np.mean(list(run.quantiles.values())) == pytest.approx(run.response_time, rel=0.002)
+    assert np.mean(list(run.quantiles.values())) == pytest.approx(
+        run.response_time, rel=0.002
+    )
     plain = hb.simulate(other, policy, arrivals=50_000)
     assert (pair(run), plain.quantiles) == (pair(plain), {})
 

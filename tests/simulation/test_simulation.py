@@ -33,7 +33,9 @@ POLICIES = [
     hb.FixedSmall(40),
     hb.FixedSmall(25, idle=False),
     WAYWARD,
-    hb.Mixture([(0.5, hb.Convoy(2)), (0.3, hb.FixedSmall(12, idle=False)), (0.2, WAYWARD)]),
+    hb.Mixture(
+        [(0.5, hb.Convoy(2)), (0.3, hb.FixedSmall(12, idle=False)), (0.2, WAYWARD)]
+    ),
 ]
 SYSTEMS = [
     system(),
@@ -46,7 +48,9 @@ SYSTEMS = [
 
 
 @pytest.mark.parametrize(
-    ("seed", "case"), list(enumerate(itertools.product(SYSTEMS, POLICIES))), ids=lambda _: ""
+    ("seed", "case"),
+    list(enumerate(itertools.product(SYSTEMS, POLICIES))),
+    ids=lambda _: "",
 )
 def test_simulator_agrees_with_closed_forms(seed, case):
     run, exact = hb.simulate(*case, cycles=320_000, seed=seed), hb.evaluate(*case)
@@ -62,14 +66,20 @@ def test_batch_means_agree_where_the_answer_is_known():
 
 
 def trace(other, policy, gaps, large, small):
-    sources = [repeating(np.array(values, dtype=float)) for values in (gaps, large, small, [0])]
+    sources = [
+        repeating(np.array(values, dtype=float)) for values in (gaps, large, small, [0])
+    ]
     run = record(other, policy, 1, sources)
-    return [(job.arrival, job.start, job.end, job.servers) for job in run.jobs], run.renewals
+    return [
+        (job.arrival, job.start, job.end, job.servers) for job in run.jobs
+    ], run.renewals
 
 
 def test_hand_worked_convoy():
     # Arrivals at 1, 3 and 6. Server 0 renews at 2; clearing ends at 5; the third job joins late.
-    jobs, renewals = trace(system(n=2), hb.Convoy(2), [1, 2, 3, 99], [1, 2, 1], [2, 4, 3])
+    jobs, renewals = trace(
+        system(n=2), hb.Convoy(2), [1, 2, 3, 99], [1, 2, 1], [2, 4, 3]
+    )
     assert jobs == [
         (None, 0, 2, (0,)),
         (None, 0, 4, (1,)),
@@ -111,7 +121,9 @@ def test_no_server_runs_two_jobs_at_once(policy, small):
 
 @pytest.mark.parametrize("other", [system(), system(b=8, small=hb.Weibull(1.5))])
 def test_result_depends_on_the_seed_and_not_on_workers(other):
-    runs = [hb.simulate(other, POLICIES[-1], seed=1, workers=count) for count in (1, 2, 5)]
+    runs = [
+        hb.simulate(other, POLICIES[-1], seed=1, workers=count) for count in (1, 2, 5)
+    ]
     assert runs[0] == runs[1] == runs[2] != hb.simulate(other, POLICIES[-1], seed=2)
 
 
@@ -123,8 +135,13 @@ def test_arrivals_set_the_length():
 
 def test_intervals_cover_95_percent():
     exact = hb.evaluate(system(), hb.Convoy(1)).response_time
-    runs = [hb.simulate(system(), hb.Convoy(1), cycles=5000, seed=seed) for seed in range(400)]
-    hits = sum(run.response_time_ci[0] <= exact <= run.response_time_ci[1] for run in runs)
+    runs = [
+        hb.simulate(system(), hb.Convoy(1), cycles=5000, seed=seed)
+        for seed in range(400)
+    ]
+    hits = sum(
+        run.response_time_ci[0] <= exact <= run.response_time_ci[1] for run in runs
+    )
     assert stats.binomtest(hits, 400, 0.95).pvalue > 1e-3
 
 
@@ -154,7 +171,9 @@ def test_bit_stream_is_numpys():
 def test_draws_are_exponential_out_to_the_tail():
     draws = np.empty(20_000_000)
     ziggurat.fill_exponential(np.random.SFC64(1).state["state"]["state"], draws, 1.0, 0)
-    edges = np.concatenate([np.linspace(0, 7, 1000), np.linspace(7.2, 13, 20), [np.inf]])
+    edges = np.concatenate(
+        [np.linspace(0, 7, 1000), np.linspace(7.2, 13, 20), [np.inf]]
+    )
     expected = np.diff(stats.expon.cdf(edges)) * draws.size
     assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > 1e-3
 
@@ -183,7 +202,9 @@ def test_ctrl_c_stops_a_run_inside_one_endless_cycle():
 @pytest.mark.slow
 def test_simulation_needs_no_writable_cache(tmp_path):
     shutil.copytree(
-        ROOT / "halfbatch", tmp_path / "halfbatch", ignore=shutil.ignore_patterns("__pycache__")
+        ROOT / "halfbatch",
+        tmp_path / "halfbatch",
+        ignore=shutil.ignore_patterns("__pycache__"),
     )
     # Files where the cache folders should go block even root, unlike permissions.
     blocker = tmp_path / "halfbatch" / "_simulation" / "__pycache__"
@@ -192,6 +213,8 @@ def test_simulation_needs_no_writable_cache(tmp_path):
         ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker)
     )
     code = "import halfbatch as hb; print(hb.simulate(hb.System(10, .5, 2), hb.Convoy(1)).jobs)"
-    jobs = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
+    jobs = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path, env=environment
+    )
     assert int(jobs) == hb.simulate(system(), hb.Convoy(1)).jobs
     assert not list(tmp_path.rglob("*.nbi"))

@@ -53,7 +53,9 @@ def test_a_notebook_run_in_batch_keeps_no_trace(monkeypatch):
     monkeypatch.setenv("HALFBATCH_PROGRESS", "1")
     book = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(CELL)])
     NotebookClient(book, kernel_name="python3").execute()
-    assert book.cells[0].outputs == [{"output_type": "stream", "name": "stdout", "text": "kept\n"}]
+    assert book.cells[0].outputs == [
+        {"output_type": "stream", "name": "stdout", "text": "kept\n"}
+    ]
     assert "widgets" not in book.metadata
 
 
@@ -62,9 +64,13 @@ def test_a_notebook_in_use_shows_progress_and_empties_it(monkeypatch):
     monkeypatch.delenv("HALFBATCH_PROGRESS", raising=False)
     messages = []
     with run_kernel(kernel_name="python3") as client:
-        client.execute_interactive(CELL, allow_stdin=True, output_hook=messages.append, timeout=60)
+        client.execute_interactive(
+            CELL, allow_stdin=True, output_hook=messages.append, timeout=60
+        )
     contents = [message["content"] for message in messages]
     assert {content["name"] for content in contents if "name" in content} == {"stdout"}
     displays = [content for content in contents if "transient" in content]
-    assert all(any(word in str(d["data"]) for d in displays) for word in ("compiling", "25%"))
+    assert all(
+        any(word in str(d["data"]) for d in displays) for word in ("compiling", "25%")
+    )
     assert not any({d["transient"]["display_id"]: d["data"] for d in displays}.values())

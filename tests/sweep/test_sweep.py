@@ -14,7 +14,15 @@ import halfbatch as hb
 from halfbatch._commands.cli import main
 from halfbatch._support.files import package_digest
 from halfbatch._sweep import points
-from tests.helpers import ROOT, background, command, free_port, kill, read_csv, wait_until
+from tests.helpers import (
+    ROOT,
+    background,
+    command,
+    free_port,
+    kill,
+    read_csv,
+    wait_until,
+)
 from tests.sweep.sweeping import sweep, write_grid, write_notebook
 
 pytestmark = pytest.mark.slow
@@ -56,14 +64,21 @@ def assert_results(folder, sizes):
     rows = read_csv(folder / "out" / "results.csv")
     assert [int(row["n"]) for row in rows] == sizes
     for row in rows:
-        point = hb.evaluate(hb.System(int(row["n"]), float(row.get("lam", 0.5)), 2), hb.Convoy(2))
+        point = hb.evaluate(
+            hb.System(int(row["n"]), float(row.get("lam", 0.5)), 2), hb.Convoy(2)
+        )
         assert float(row["throughput"]) == point.throughput
 
 
 def test_failures_are_reported_and_only_changes_run_again(folder, capsys):
     assert sweep(folder, "n: 3, lam: [1.2, 1/2]") == 1
-    assert "failed at n=3, lam=1.2: ValueError: lam must be below 1" in capsys.readouterr().err
-    assert "lam must be below 1" in read_csv(folder / "out" / "failures.csv")[0]["error"]
+    assert (
+        "failed at n=3, lam=1.2: ValueError: lam must be below 1"
+        in capsys.readouterr().err
+    )
+    assert (
+        "lam must be below 1" in read_csv(folder / "out" / "failures.csv")[0]["error"]
+    )
     assert_results(folder, [3])
 
     assert sweep(folder, "LAM: 0.5, n: [4, 3]", "--workers", "1") == 0
@@ -81,7 +96,11 @@ def test_a_running_sweep_locks_its_folder_and_a_killed_one_resumes(folder, capsy
     (folder / "hold-2").touch()
     grid = write_grid(folder, "n: [1, 2, 3]")
     with background(command("sweep", grid, "--out", "out", "--workers", 1)) as first:
-        wait_until(lambda: len(started(folder)) == 2 and list(folder.glob("out/notebooks/*.ipynb")))
+        wait_until(
+            lambda: (
+                len(started(folder)) == 2 and list(folder.glob("out/notebooks/*.ipynb"))
+            )
+        )
         assert sweep(folder, "n: [1, 2, 3]", "--force") == 1
         assert "another sweep is running" in capsys.readouterr().err
         children = psutil.Process(first.pid).children(recursive=True)
@@ -94,9 +113,17 @@ def test_a_running_sweep_locks_its_folder_and_a_killed_one_resumes(folder, capsy
 
 def test_ctrl_c_ends_a_sweep_at_once_and_keeps_its_results(folder):
     (folder / "hold-2").touch()
-    words = command("sweep", write_grid(folder, "n: [1, 2]"), "--out", "out", "--workers", 1)
-    with background(words, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as run:
-        wait_until(lambda: len(started(folder)) == 2 and list(folder.glob("out/notebooks/*.ipynb")))
+    words = command(
+        "sweep", write_grid(folder, "n: [1, 2]"), "--out", "out", "--workers", 1
+    )
+    with background(
+        words, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as run:
+        wait_until(
+            lambda: (
+                len(started(folder)) == 2 and list(folder.glob("out/notebooks/*.ipynb"))
+            )
+        )
         run.send_signal(signal.SIGINT)
         assert run.wait(timeout=60) == 130
     assert_results(folder, [1])
@@ -108,7 +135,11 @@ def test_force_runs_everything_again_and_keeps_what_it_replaces(folder):
     content = first.read_bytes()
     assert sweep(folder, "n: 3", "--force") == 0
     assert started(folder) == ["3 0.5", "3 0.5"]
-    assert (folder / "out" / "earlier" / first.name).read_bytes() == content != first.read_bytes()
+    assert (
+        (folder / "out" / "earlier" / first.name).read_bytes()
+        == content
+        != first.read_bytes()
+    )
 
     first.write_bytes(content[:100])
     assert sweep(folder, "n: 3") == 0
@@ -118,7 +149,9 @@ def test_force_runs_everything_again_and_keeps_what_it_replaces(folder):
 @pytest.fixture
 def old(folder):
     """A sweep by release 0.1.0, which took the early exit at n = 40 for a success."""
-    shutil.copytree(ROOT / "tests" / "releases" / "0_1" / "sweep", folder, dirs_exist_ok=True)
+    shutil.copytree(
+        ROOT / "tests" / "releases" / "0_1" / "sweep", folder, dirs_exist_ok=True
+    )
     before = {path.name: path.read_bytes() for path in folder.glob("out/**/*.*")}
     del before["sweep.json"]
     yield folder
@@ -127,7 +160,9 @@ def old(folder):
 
 
 def test_an_old_folder_is_brought_up_to_date(old, capsys):
-    (old / "mysettings.py").write_text("K = 13")  # an edit that 0.1.0 left no means to notice
+    (old / "mysettings.py").write_text(
+        "K = 13"
+    )  # an edit that 0.1.0 left no means to notice
     assert main(["sweep", "grid.yml", "--out", "out"]) == 1
     assert "another version of halfbatch (2) run again" in capsys.readouterr().err
     assert [row["policy"] for row in read_csv("out/results.csv")] == ["Convoy(13)"] * 2
@@ -138,17 +173,24 @@ def test_an_old_folder_resumes_on_request(old, capsys):
     assert sweep(old, "n: [20, 25, 30, 40], mu: 2", "--reuse-older") == 1
     assert "1 run, 2 reused, 1 failed" in capsys.readouterr().out
     assert_results(old, [20, 25, 30])
-    assert read_csv("out/results.csv")[::2] == [row | {"mu": "2.0"} for row in before[:2]]
+    assert read_csv("out/results.csv")[::2] == [
+        row | {"mu": "2.0"} for row in before[:2]
+    ]
     assert "ended early" in read_csv("out/failures.csv")[0]["error"]
 
-    (old / "mine.ipynb").write_text((old / "mine.ipynb").read_text().replace("0.5", "0.25"))
+    (old / "mine.ipynb").write_text(
+        (old / "mine.ipynb").read_text().replace("0.5", "0.25")
+    )
     assert sweep(old, "n: 20, mu: 2", "--reuse-older") == 0
     assert "1 run, 0 reused" in capsys.readouterr().out
 
 
 def test_text_stays_text(folder):
     assert sweep(folder, r"tag: '=1+1 $\bad$ ../\"x\" {y}'") == 0
-    assert read_csv(folder / "out" / "results.csv")[0]["tag"] == r"'=1+1 $\bad$ ../\"x\" {y}"
+    assert (
+        read_csv(folder / "out" / "results.csv")[0]["tag"]
+        == r"'=1+1 $\bad$ ../\"x\" {y}"
+    )
 
 
 @pytest.mark.parametrize("name", ["results.csv", "sweep.json"])
@@ -164,7 +206,10 @@ def install_kernel(folder, monkeypatch, name, first):
     launch = f"{first}\nimport runpy\nrunpy.run_module('ipykernel_launcher', run_name='__main__')"
     (folder / "launch.py").write_text(launch)
     (kernel := folder / "kernels" / name).mkdir(parents=True)
-    spec = {"argv": ["python", "launch.py", "-f", "{connection_file}"], "language": "python"}
+    spec = {
+        "argv": ["python", "launch.py", "-f", "{connection_file}"],
+        "language": "python",
+    }
     (kernel / "kernel.json").write_text(json.dumps(spec))
     monkeypatch.setenv("JUPYTER_PATH", str(folder))
 
@@ -184,7 +229,9 @@ def test_another_python3_kernel_is_used_only_on_request(folder, monkeypatch, cap
     assert sweep(folder, "n: 5") == 0
     monkeypatch.setattr(points, "_ATTEMPTS", 1)
     assert sweep(folder, "n: 5", "--kernel", "python3") == 1
-    assert "No module named 'missing_library'" in read_csv("out/failures.csv")[0]["error"]
+    assert (
+        "No module named 'missing_library'" in read_csv("out/failures.csv")[0]["error"]
+    )
 
 
 def test_a_worker_with_other_code_is_refused():
@@ -195,17 +242,27 @@ def test_a_worker_with_other_code_is_refused():
 def cluster():
     """A scheduler on this machine, its address, and a function that starts a worker."""
     dask, port = [sys.executable, "-m", "dask"], free_port()
-    address, loopback = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
+    address, loopback = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard"],
+    )
     loopback += ["--dashboard-address", "127.0.0.1:0"]
     worker = [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *loopback]
     with ExitStack() as stack:
         words = [*dask, "scheduler", "--port", str(port), *loopback]
         scheduler = stack.enter_context(background(words))
-        yield scheduler, address, lambda home: stack.enter_context(background(worker, cwd=home))
+        yield (
+            scheduler,
+            address,
+            lambda home: stack.enter_context(background(worker, cwd=home)),
+        )
 
 
 def test_dask_survives_the_loss_of_a_worker(folder):
-    homes = [folder / "first", folder / "second"]  # neither can see the notebook or the results
+    homes = [
+        folder / "first",
+        folder / "second",
+    ]  # neither can see the notebook or the results
     for home in homes:
         home.mkdir()
         for n in range(1, 5):
@@ -225,7 +282,8 @@ def test_dask_survives_the_loss_of_a_worker(folder):
 
 
 @pytest.mark.parametrize(
-    ("lost", "message"), [("worker", "no worker came in 2 s"), ("scheduler", "scheduler")]
+    ("lost", "message"),
+    [("worker", "no worker came in 2 s"), ("scheduler", "scheduler")],
 )
 def test_dask_exits_resumably_when_the_cluster_is_gone(folder, lost, message):
     assert sweep(folder, "n: 1") == 0
@@ -234,8 +292,12 @@ def test_dask_exits_resumably_when_the_cluster_is_gone(folder, lost, message):
         worker = start_worker(folder)
         with distributed.Client(address, timeout=120) as watcher:
             watcher.wait_for_workers(1)
-        words = command("sweep", write_grid(folder, "n: [1, 2]"), "--out", "out", "--wait", "2s")
-        with background([*words, "--scheduler", address], stderr=subprocess.PIPE) as client:
+        words = command(
+            "sweep", write_grid(folder, "n: [1, 2]"), "--out", "out", "--wait", "2s"
+        )
+        with background(
+            [*words, "--scheduler", address], stderr=subprocess.PIPE
+        ) as client:
             wait_until(lambda: len(started(folder)) == 2)
             kill(worker if lost == "worker" else scheduler)
             assert client.wait(timeout=120) == 1

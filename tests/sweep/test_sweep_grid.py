@@ -9,7 +9,9 @@ from halfbatch._sweep.grid import read_grid
 from tests.helpers import ROOT
 from tests.sweep.sweeping import sweep, write_grid, write_notebook
 
-DEFAULTS = "n: int = 10\nlam = 0.5\nmu = 2\ntag = ''\nflag = False\nfree = None\nks = [1, 2]"
+DEFAULTS = (
+    "n: int = 10\nlam = 0.5\nmu = 2\ntag = ''\nflag = False\nfree = None\nks = [1, 2]"
+)
 
 
 def axis(folder, cell, values):
@@ -31,7 +33,11 @@ def axis(folder, cell, values):
         ("x: int | None = None", "[none, 2e4]", [None, 20000]),
         ("x: 'Optional[bool]' = None", "no", [False]),
         ("x: int | str = 4", "[2, auto]", [2, "auto"]),
-        ("x = None", "[1, 1.0, true, abc, '2', 'no']", [1, 1.0, True, "abc", "2", "no"]),
+        (
+            "x = None",
+            "[1, 1.0, true, abc, '2', 'no']",
+            [1, 1.0, True, "abc", "2", "no"],
+        ),
         ("x = Path('a')", "b.txt", ["b.txt"]),
         ("x = 10  # servers, x >= 1", "20", [20]),
         ("x = 'a=b'; y = 2", "1", ["1"]),
@@ -65,7 +71,11 @@ def test_ranges(tmp_path, cell, text, expected):
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=30)
-@given(st.decimals(-9, 9, places=3), st.decimals(Decimal("0.001"), 2, places=3), st.integers(1, 40))
+@given(
+    st.decimals(-9, 9, places=3),
+    st.decimals(Decimal("0.001"), 2, places=3),
+    st.integers(1, 40),
+)
 def test_a_range_is_what_one_would_type(tmp_path, start, step, steps):
     typed = [float(start + index * step) for index in range(steps + 1)]
     for size in (f"step: {step}", f"count: {steps + 1}"):
@@ -108,7 +118,9 @@ def test_a_range_is_what_one_would_type(tmp_path, start, step, steps):
     ],
     ids=lambda text: text[:40],
 )
-def test_grids_are_checked_before_any_work(tmp_path, monkeypatch, parameters, message, capsys):
+def test_grids_are_checked_before_any_work(
+    tmp_path, monkeypatch, parameters, message, capsys
+):
     monkeypatch.chdir(tmp_path)
     write_notebook(tmp_path, DEFAULTS)
     assert sweep(tmp_path, parameters) == 1
@@ -116,7 +128,9 @@ def test_grids_are_checked_before_any_work(tmp_path, monkeypatch, parameters, me
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("line", ["servers = 2 * n", "if n > 5:\n    servers = 1", "servers += n"])
+@pytest.mark.parametrize(
+    "line", ["servers = 2 * n", "if n > 5:\n    servers = 1", "servers += n"]
+)
 def test_a_value_derived_in_the_parameters_cell_is_refused(tmp_path, line):
     write_notebook(tmp_path, f"n = 10\nlam = 0.5\n{line}")
     with pytest.raises(ValueError, match="servers is computed from n"):
@@ -128,7 +142,10 @@ def test_a_value_derived_in_the_parameters_cell_is_refused(tmp_path, line):
 @pytest.mark.parametrize(
     ("cells", "warning"),
     [
-        (["n = 1\nrandom.seed(n)"], "`random.seed(n)` in the parameters cell sees the default n"),
+        (
+            ["n = 1\nrandom.seed(n)"],
+            "`random.seed(n)` in the parameters cell sees the default n",
+        ),
         (["n = 1", "n = 5"], "replaces the grid's n: n = 5"),
         (["n = 1", "n = int(n)", "not Python!"], ""),
     ],
@@ -147,6 +164,8 @@ def test_grids_as_people_save_them(tmp_path, encoding):
     assert read_grid(tmp_path / "grid.yml").axes == {"n": [100, 10], "lam": [0.5]}
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "data").glob("*.yml")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "data").glob("*.yml")), ids=lambda path: path.name
+)
 def test_example_grids_are_valid(path):
     assert len(read_grid(path).points()) > 1

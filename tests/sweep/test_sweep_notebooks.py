@@ -23,9 +23,7 @@ IMPORTS = "import os, sys\nimport halfbatch as hb\nfrom halfbatch import noteboo
 
 
 def convoy(k):
-    return (
-        f"{IMPORTS}p = hb.Convoy({k})\nnotebook.record({{p: hb.evaluate(hb.System(n, 0.5, 2), p)}})"
-    )
+    return f"{IMPORTS}p = hb.Convoy({k})\nnotebook.record({{p: hb.evaluate(hb.System(n, 0.5, 2), p)}})"
 
 
 def column(name, file="results"):
@@ -40,7 +38,9 @@ def folder(tmp_path, monkeypatch):
 
 def test_flags_and_text_arrive_as_such(folder):
     cell = "n = 10  # servers, n >= 1\nbig = False\nland = 'uk'"
-    write_notebook(folder, cell, convoy("8 if big else 1"), "notebook.record(loud=land.upper())")
+    write_notebook(
+        folder, cell, convoy("8 if big else 1"), "notebook.record(loud=land.upper())"
+    )
     assert sweep(folder, "n: 20, big: [yes, no], land: no") == 0
     assert column("policy") == ["Convoy(8)", "Convoy(1)"]
     assert column("loud") == ["NO", "NO"]
@@ -50,15 +50,23 @@ def test_flags_and_text_arrive_as_such(folder):
 
 @pytest.mark.parametrize("kernel", ["conda-env-queues-py", None])
 def test_any_notebook_runs_on_this_python(folder, kernel, capsys):
-    write_notebook(folder, "n = 1", IMPORTS + "notebook.record(where=sys.prefix)", kernel=kernel)
+    write_notebook(
+        folder, "n = 1", IMPORTS + "notebook.record(where=sys.prefix)", kernel=kernel
+    )
     assert sweep(folder, "n: 2") == 0
     assert column("where") == [sys.prefix]
-    assert (f"{kernel}, but runs on {sys.executable}" in capsys.readouterr().err) == bool(kernel)
+    assert (
+        f"{kernel}, but runs on {sys.executable}" in capsys.readouterr().err
+    ) == bool(kernel)
     nbformat.validate(nbformat.read(next(folder.glob("out/notebooks/*")), as_version=4))
 
 
 def test_an_edit_to_anything_that_a_point_read_runs_it_again(folder, capsys):
-    files = {"mysettings.py": "from lib.deep import K", "lib/deep.py": "K = 2", "k3.txt": "0"}
+    files = {
+        "mysettings.py": "from lib.deep import K",
+        "lib/deep.py": "K = 2",
+        "k3.txt": "0",
+    }
     (folder / "lib").mkdir()
     for name, text in files.items():
         (folder / name).write_text(text)
@@ -83,13 +91,21 @@ def test_an_edit_to_anything_that_a_point_read_runs_it_again(folder, capsys):
     run("1 run", 10, 15)
 
 
-@pytest.mark.parametrize("platform", [sys.platform, "darwin"], ids=["here", "without forks"])
-def test_a_module_is_seen_when_it_loads_from_its_bytecode(folder, monkeypatch, platform):
-    monkeypatch.setattr(kernels, "sys", SimpleNamespace(**vars(sys) | {"platform": platform}))
+@pytest.mark.parametrize(
+    "platform", [sys.platform, "darwin"], ids=["here", "without forks"]
+)
+def test_a_module_is_seen_when_it_loads_from_its_bytecode(
+    folder, monkeypatch, platform
+):
+    monkeypatch.setattr(
+        kernels, "sys", SimpleNamespace(**vars(sys) | {"platform": platform})
+    )
     (folder / "mine.py").write_text("K = 2")
     subprocess.run([sys.executable, "-m", "compileall", "-q", "mine.py"], check=True)
     write_notebook(folder, "n = 1", "import mine", convoy(1))
-    executed = run_point((folder / "mine.ipynb").read_text(), {"n": 2}, package_digest())
+    executed = run_point(
+        (folder / "mine.ipynb").read_text(), {"n": 2}, package_digest()
+    )
     inputs = json.loads(executed.notebook)["metadata"]["halfbatch"]["inputs"]
     assert inputs == {"mine.py": kernel_inputs.stamp("mine.py")}
 
@@ -104,7 +120,9 @@ def test_every_failure_gives_its_cause(folder):
         "input()": "StdinNotImplementedError",
         "notebook = None": "recorded no result",
     }
-    write_notebook(folder, "do = ''", IMPORTS + "exec(do)", "if notebook: notebook.record(x=1)")
+    write_notebook(
+        folder, "do = ''", IMPORTS + "exec(do)", "if notebook: notebook.record(x=1)"
+    )
     assert sweep(folder, f"do: {['pass', *ways]}", "--workers", "4") == 1
     assert column("do") == ["pass"]
     assert column("do", "failures") == list(ways)
@@ -124,7 +142,9 @@ json.mark = 1
 """
     write_notebook(folder, "n = 1", body)
     source = (folder / "mine.ipynb").read_text()
-    runs = [run_point(source, {"n": 1}, package_digest(), chapter=chapter) for _ in range(2)]
+    runs = [
+        run_point(source, {"n": 1}, package_digest(), chapter=chapter) for _ in range(2)
+    ]
     first, second = (recorded(run.notebook)[1][0] for run in runs)
     assert first["used"] is second["used"] is False
     assert first["draw"] != second["draw"]
@@ -165,5 +185,7 @@ def test_a_heading_is_not_taken_for_papermills_cell(folder):
     plain = nbclient.execute(nbformat.read("mine.ipynb", as_version=4))
     assert recorded(nbformat.writes(plain))[0] == {"n": 10}
     assert sweep(folder, "n: 20, title: other") == 0
-    misspelt = run_point((folder / "mine.ipynb").read_text(), {"nn": 2}, package_digest())
+    misspelt = run_point(
+        (folder / "mine.ipynb").read_text(), {"nn": 2}, package_digest()
+    )
     assert "Did you mean 'n'" in misspelt.error

@@ -7,7 +7,9 @@ from halfbatch._sweep import summary
 
 
 def runs(axes, results):
-    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    points = [
+        dict(zip(axes, values, strict=True)) for values in product(*axes.values())
+    ]
     return [(point, results(**point)) for point in points]
 
 
@@ -35,7 +37,8 @@ def test_each_metric_is_drawn_against_the_longest_axis_in_a_panel_for_the_other(
 
 
 @pytest.mark.parametrize(
-    ("values", "scale"), [([1, 10, 100], "log"), ([1, 5, 9, 13], "linear"), ([0, 1, 99], "linear")]
+    ("values", "scale"),
+    [([1, 10, 100], "log"), ([1, 5, 9, 13], "linear"), ([0, 1, 99], "linear")],
 )
 def test_a_geometric_axis_is_logarithmic(values, scale):
     found = runs({"n": values}, lambda n: [{"policy": None, "cost": n}])
@@ -45,7 +48,9 @@ def test_a_geometric_axis_is_logarithmic(values, scale):
 def test_a_mixture_is_one_series_whatever_its_weights():
     axes = {"n": [1, 2, 3]}
     labels = ("Mix(0.{})", "cut at 0.5", "cut at 0.9")
-    found = runs(axes, lambda n: [{"policy": label.format(n), "cost": n} for label in labels])
+    found = runs(
+        axes, lambda n: [{"policy": label.format(n), "cost": n} for label in labels]
+    )
     figure = summary.draw(axes, found)
     assert legend(figure) == ["Mix(…)", "cut at 0.5", "cut at 0.9"]
     assert figure.axes[0].lines[0].get_ydata().tolist() == [1, 2, 3]
@@ -54,24 +59,43 @@ def test_a_mixture_is_one_series_whatever_its_weights():
 def test_many_labels_get_a_panel_for_each_prefix_and_a_colour_for_each_kind():
     def results(n):
         cases = product((1, 2), ("Convoy", "Fixed"), range(6))
-        return [{"policy": f"figure {f}: {p}({k})", "cost": f * k * n} for f, p, k in cases]
+        return [
+            {"policy": f"figure {f}: {p}({k})", "cost": f * k * n} for f, p, k in cases
+        ]
 
     figure = summary.draw({"n": [1, 2]}, runs({"n": [1, 2]}, results))
     assert [ax.get_title() for ax in figure.axes] == ["figure 1", "figure 2"]
     assert legend(figure) == ["Convoy(…)", "Fixed(…)"]
-    assert [line.get_ydata()[1] for line in figure.axes[1].lines] == [0, 4, 8, 12, 16, 20] * 2
+    assert [line.get_ydata()[1] for line in figure.axes[1].lines] == [
+        0,
+        4,
+        8,
+        12,
+        16,
+        20,
+    ] * 2
 
 
 def test_what_is_left_out_is_said():
     axes = {"n": list(range(20)), "k": list(range(13))}
-    found = runs(axes, lambda n, k: [{"policy": p, "cost": n} for p in ("usual", "x" * (n + 1))])
+    found = runs(
+        axes, lambda n, k: [{"policy": p, "cost": n} for p in ("usual", "x" * (n + 1))]
+    )
     figure = summary.draw(axes, found)
     assert "12 of 13 panels" in figure.get_suptitle()
-    assert legend(figure) == ["usual", *("x" * n for n in range(1, 10)), "11 other labels"]
+    assert legend(figure) == [
+        "usual",
+        *("x" * n for n in range(1, 10)),
+        "11 other labels",
+    ]
 
 
-@pytest.mark.parametrize("axes", [{}, {"tag": [r"$\bad$", None, 3]}, {"x": [1, float("inf")]}])
-@pytest.mark.parametrize("rows", [[], [{"policy": r"_$\bad$", "a": 1, "b": None, "c": "inf"}]])
+@pytest.mark.parametrize(
+    "axes", [{}, {"tag": [r"$\bad$", None, 3]}, {"x": [1, float("inf")]}]
+)
+@pytest.mark.parametrize(
+    "rows", [[], [{"policy": r"_$\bad$", "a": 1, "b": None, "c": "inf"}]]
+)
 def test_odd_sweeps_are_drawn_and_change_no_setting(axes, rows):
     before = matplotlib.rcParams.copy()
     pictures = summary.pictures(axes, runs(axes, lambda **_: rows))

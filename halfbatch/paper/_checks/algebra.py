@@ -20,7 +20,11 @@ k, n, lam, mu, x, y, base, a, h, p, t = sympy.symbols("k n lambda mu x y T_0 a h
 def phase_means(k: Any, lam: Any, x: Any, y: Any, base: Any) -> list[Any]:
     """E[T] of arrivals during the gathering, the first sub-busy period, and the later ones."""
     gathering = (
-        1 + (k - 1) / (2 * lam) + (k - 1) / (2 * (1 - lam)) + x / k + (k - 1) * x / (k * (1 - lam))
+        1
+        + (k - 1) / (2 * lam)
+        + (k - 1) / (2 * (1 - lam))
+        + x / k
+        + (k - 1) * x / (k * (1 - lam))
     )
     busy = lam * (x + 1) / (1 + lam * x)
     first = (with_setup(lam, x, y, base) - (1 - busy) * (1 + x)) / busy
@@ -28,7 +32,12 @@ def phase_means(k: Any, lam: Any, x: Any, y: Any, base: Any) -> list[Any]:
 
 
 def first_bracket(u: Any, t: Any) -> Any:
-    return t**3 * (u + 1) + t**2 * (u**2 + 6 * u + 4) + t * (2 * u**2 + 7 * u + 2) + (u - 1)
+    return (
+        t**3 * (u + 1)
+        + t**2 * (u**2 + 6 * u + 4)
+        + t * (2 * u**2 + 7 * u + 2)
+        + (u - 1)
+    )
 
 
 def ratios() -> list[Any]:
@@ -40,16 +49,22 @@ def ratios() -> list[Any]:
 
 def _identity(left: Any, right: Any) -> Outcome:
     residual = sympy.expand(sympy.numer(sympy.together(left - right)))
-    return judge(residual == 0, f"The two sides {'agree' if residual == 0 else 'differ'}.")
+    return judge(
+        residual == 0, f"The two sides {'agree' if residual == 0 else 'differ'}."
+    )
 
 
-@claim("app:1, phases", CHAPTER, "A separate simulation of the paper's system, with k = 3")
+@claim(
+    "app:1, phases", CHAPTER, "A separate simulation of the paper's system, with k = 3"
+)
 def conditional_means(scope: Scope) -> Outcome:
     """Under the auxiliary priority order, the mean response time in each of the three phases."""
     draw, size, cycles = random.Random(scope.seed).expovariate, 3, 10_000
     cost, count = np.zeros((2, cycles, 3))
     for cycle in range(cycles):
-        *gathered, upcoming = np.cumsum([draw(PAPER.lam) for _ in range(size + 1)]).tolist()
+        *gathered, upcoming = np.cumsum(
+            [draw(PAPER.lam) for _ in range(size + 1)]
+        ).tolist()
         now = gathered[-1] + max(draw(PAPER.mu) for _ in range(PAPER.n))
         for position, founder in enumerate(gathered):
             queue = deque([(founder, 0)])
@@ -62,8 +77,12 @@ def conditional_means(scope: Scope) -> Outcome:
                     queue.append((upcoming, 2 if position else 1))
                     upcoming += draw(PAPER.lam)
     moments = formulas.clearing_moments(PAPER.n, PAPER.mu)
-    surplus = cost - count * phase_means(size, PAPER.lam, *moments, formulas.mg1(PAPER.lam, 2))
-    return within_noise(list(surplus.mean(axis=0) / surplus.std(axis=0) * np.sqrt(cycles)))
+    surplus = cost - count * phase_means(
+        size, PAPER.lam, *moments, formulas.mg1(PAPER.lam, 2)
+    )
+    return within_noise(
+        list(surplus.mean(axis=0) / surplus.std(axis=0) * np.sqrt(cycles))
+    )
 
 
 @claim("app:1, total", CHAPTER, SYMBOLIC)
@@ -78,7 +97,9 @@ def assembly() -> Outcome:
 def increment() -> Outcome:
     """The formula for r(m+1) − r(m)."""
     v, r = k + a * h, ratios()
-    return _identity(r[1] - r[0], t / (v * (v + a * t)) * (2 * k * h + a * (h**2 - p) + 2 * t * v))
+    return _identity(
+        r[1] - r[0], t / (v * (v + a * t)) * (2 * k * h + a * (h**2 - p) + 2 * t * v)
+    )
 
 
 @claim("app:1, expansion", CHAPTER, SYMBOLIC)
@@ -87,11 +108,17 @@ def expansion() -> Outcome:
     u, s = h - 1, h**2 - p
     linear = a**2 * (t**2 + t * u + 4 * t + u + 3) + a * k * (t + 1)
     mixed = t**3 + t**2 * (3 * u + 6) + t * (u**2 + 8 * u + 7) + (u**2 + 3 * u + 1)
-    rest = a**2 * first_bracket(u, t) + a * k * mixed + k**2 * (t**2 + t * u + 2 * t + u)
-    below = sympy.prod(k + a * (h + more) for more in (0, t, t + t / (1 + t))) * (1 + t) ** 4
+    rest = (
+        a**2 * first_bracket(u, t) + a * k * mixed + k**2 * (t**2 + t * u + 2 * t + u)
+    )
+    below = (
+        sympy.prod(k + a * (h + more) for more in (0, t, t + t / (1 + t)))
+        * (1 + t) ** 4
+    )
     first, second, third = (sympy.cancel(ratio * below) for ratio in ratios())
     return _identity(
-        2 * second - first - third, (t * (1 + t)) ** 2 * ((s - 2 * u) * linear + 2 * rest)
+        2 * second - first - third,
+        (t * (1 + t)) ** 2 * ((s - 2 * u) * linear + 2 * rest),
     )
 
 
@@ -106,7 +133,11 @@ def small_cases() -> Outcome:
 @claim("app:1, secants", CHAPTER, SYMBOLIC)
 def secants() -> Outcome:
     """The formula for the slope between neighbouring convoys."""
-    rise = formulas.throughput(k + 1, n, lam, mu, x) - formulas.throughput(k, n, lam, mu, x)
-    run = formulas.response_time(k + 1, lam, x, y, 0) - formulas.response_time(k, lam, x, y, 0)
+    rise = formulas.throughput(k + 1, n, lam, mu, x) - formulas.throughput(
+        k, n, lam, mu, x
+    )
+    run = formulas.response_time(k + 1, lam, x, y, 0) - formulas.response_time(
+        k, lam, x, y, 0
+    )
     below = k + k**2 - lam**2 * y + 2 * k * lam * x + 2 * lam**2 * x**2
     return _identity(rise * below, run * 2 * n * lam**2 * (1 - lam) * (mu * x - 1))

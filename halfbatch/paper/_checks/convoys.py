@@ -46,7 +46,10 @@ def stated(k: int, m: int, lam: Any, mu: Any, second_moment: Any = 2) -> Perform
     """The (k, m)-convoy by the paper's formulas. Fractions give fractions."""
     x, y = formulas.clearing_moments(m, mu)
     time = formulas.response_time(k, lam, x, y, formulas.mg1(lam, second_moment))
-    length, rate = formulas.cycle_length(k, lam, x), formulas.throughput(k, m, lam, mu, x)
+    length, rate = (
+        formulas.cycle_length(k, lam, x),
+        formulas.throughput(k, m, lam, mu, x),
+    )
     return Performance(time, rate, length, lam * length * time, rate * length)
 
 
@@ -80,10 +83,19 @@ class Msr(Controller):
 )
 def msr_is_slow(scope: Scope) -> Outcome:
     """Policies such as MSR gain throughput through long convoys, at a cost in latency."""
-    turns = ((0.5, 3), (3, 8), (16, 34))  # one share, or X would rise for that reason alone
-    runs = [quietly(PAPER, Msr(*means), seed=scope.seed, arrivals=20_000) for means in turns]
+    turns = (
+        (0.5, 3),
+        (3, 8),
+        (16, 34),
+    )  # one share, or X would rise for that reason alone
+    runs = [
+        quietly(PAPER, Msr(*means), seed=scope.seed, arrivals=20_000) for means in turns
+    ]
     rates = [run.throughput for run in runs]
-    factors = [run.response_time / Frontier(PAPER).response_time_at(run.throughput) for run in runs]
+    factors = [
+        run.response_time / Frontier(PAPER).response_time_at(run.throughput)
+        for run in runs
+    ]
     found = (
         f"Longer turns take X from {rates[0]:.1f} to {rates[-1]:.1f}, and E[T] from about "
         f"{factors[0]:.0f} to about {factors[-1]:.0f} times the frontier's at the same X."
@@ -93,7 +105,11 @@ def msr_is_slow(scope: Scope) -> Outcome:
     return judge(slower and (np.diff([rates, factors]) > 0).all(), found)
 
 
-@claim("§3.2, cycle cost", "03_model", "The formulas against two convoys on the paper's system")
+@claim(
+    "§3.2, cycle cost",
+    "03_model",
+    "The formulas against two convoys on the paper's system",
+)
 def cost_identity(scope: Scope) -> Outcome:
     """The response times in a cycle add up to E[C] = λ E[L] E[T] on average."""
     errors = []
@@ -113,9 +129,13 @@ def special_cases(scope: Scope) -> Outcome:
     textbook = {
         Convoy(1, 0): base,
         Convoy(4, 0): base + (4 - 1) / (2 * lam),
-        Convoy(1): with_setup(lam, *formulas.clearing_moments(system.n, system.mu), base),
+        Convoy(1): with_setup(
+            lam, *formulas.clearing_moments(system.n, system.mu), base
+        ),
     }
-    runs = [scope.simulate(system, policy, index) for index, policy in enumerate(textbook)]
+    runs = [
+        scope.simulate(system, policy, index) for index, policy in enumerate(textbook)
+    ]
     pairs = zip(runs, textbook.values(), strict=True)
     return within_noise([distance(run, "response_time", time) for run, time in pairs])
 
@@ -140,7 +160,9 @@ def delay_at_level_zero(scope: Scope) -> Outcome:
     """Once no small job runs, any delay of the large jobs worsens both metrics."""
     faster, useless = 0, []
     for system in [replace(PAPER, mu=0.25), *scope.systems()]:
-        prompt, late = (evaluate(system, policy) for policy in (Convoy(1), EarlyClearing(2, 0)))
+        prompt, late = (
+            evaluate(system, policy) for policy in (Convoy(1), EarlyClearing(2, 0))
+        )
         faster += late.response_time < prompt.response_time * (1 - ROUNDING)
         best = Frontier(system).throughput_at(late.response_time)
         useless.append(late.throughput <= min(best, prompt.throughput) * (1 + ROUNDING))
@@ -167,9 +189,13 @@ def convoy_formulas(scope: Scope) -> Outcome:
     for index, large in enumerate((Exponential(), Deterministic(), Weibull(0.7))):
         system = replace(scope.system, large=large)
         k, m = 1 + 2 * index, max(system.n - index, 1)
-        errors += distances(scope.simulate(system, Convoy(k, m), index), formula(system, k, m))
+        errors += distances(
+            scope.simulate(system, Convoy(k, m), index), formula(system, k, m)
+        )
     same = all(
-        np.allclose(astuple(formula(s, k, m)), astuple(evaluate(s, Convoy(k, m))), ROUNDING, 0)
+        np.allclose(
+            astuple(formula(s, k, m)), astuple(evaluate(s, Convoy(k, m))), ROUNDING, 0
+        )
         for s in scope.systems()
         for k, m in product((1, 2, 7), (0, 1, s.n))
     )
@@ -233,4 +259,6 @@ def first_corner_moves() -> Outcome:
     """At the paper's own rates, the (1,n)-convoy leaves the frontier at n = 809."""
     on = [_bends_down([0, 1, 2], n, Fraction(1, 2), Fraction(2)) for n in (808, 809)]
     words = ["on" if each else "below" for each in on]
-    return judge(on == [True, False], f"It is {words[0]} the hull at 808, and {words[1]} at 809.")
+    return judge(
+        on == [True, False], f"It is {words[0]} the hull at 808, and {words[1]} at 809."
+    )

@@ -52,7 +52,9 @@ def _slopes(policies: Iterable[Policy], system: System = PAPER) -> Floats:
 
 def _losses(policies: Iterable[Policy], system: System = PAPER) -> Floats:
     """Throughput below the hull at the same response time."""
-    return np.array([Frontier(system).throughput_at(t) - x for t, x in _exact(policies, system).T])
+    return np.array(
+        [Frontier(system).throughput_at(t) - x for t, x in _exact(policies, system).T]
+    )
 
 
 def _vanishes(losses: Floats) -> bool:
@@ -64,7 +66,9 @@ def benchmark_curve() -> Outcome:
     """In figure 1 the convoy curve is concave, and approaches a throughput of 10."""
     far = evaluate(PAPER, Convoy(10**7)).throughput
     concave = all(np.diff(_slopes([Convoy(1, 0), *map(Convoy, range(1, 201))])) < 0)
-    return judge(concave and 10 - 1e-5 < far < 10, f"At k = 10⁷ the throughput is {far:.7f}.")
+    return judge(
+        concave and 10 - 1e-5 < far < 10, f"At k = 10⁷ the throughput is {far:.7f}."
+    )
 
 
 @claim("§5.1, partial convoys", CHAPTER, CLOSED)
@@ -82,7 +86,9 @@ def fixed_small_limits() -> Outcome:
     """Fixed-small moves toward the (1,0)-convoy as n₁ falls, and may approach the frontier as n₁
     grows."""
     losses = _losses(map(FixedSmall, (40, 160, 1000, 10**4, 10**6)))
-    in_order = (np.diff(_exact([Convoy(1, 0), *map(FixedSmall, range(1, 11))])) > 0).all()
+    in_order = (
+        np.diff(_exact([Convoy(1, 0), *map(FixedSmall, range(1, 11))])) > 0
+    ).all()
     found = f"The gap falls from {losses[0]:.2f} at n₁ = 40 to {losses[-1]:.0e} at 10⁶."
     return judge(_vanishes(losses) and in_order, found)
 
@@ -90,9 +96,13 @@ def fixed_small_limits() -> Outcome:
 @claim("§5.1, no idling", CHAPTER, f"{CLOSED}, for n₁ from 10 to 640")
 def fixed_small_variants() -> Outcome:
     """The two fixed-small policies coincide as n₁ grows."""
-    busy, idling = (_exact(FixedSmall(n1, i) for n1 in (10, 40, 160, 640)) for i in (False, True))
+    busy, idling = (
+        _exact(FixedSmall(n1, i) for n1 in (10, 40, 160, 640)) for i in (False, True)
+    )
     times, rates = busy - idling
-    found = f"Their X differs by {rates[0]:.2f} at n₁ = 10, and by {rates[2]:.3f} at 160."
+    found = (
+        f"Their X differs by {rates[0]:.2f} at n₁ = 10, and by {rates[2]:.3f} at 160."
+    )
     return judge(_vanishes(times) and _vanishes(rates), found)
 
 
@@ -101,17 +111,25 @@ def early_clearing() -> Outcome:
     """Early clearing improves on the (k,n−1)-convoy, and approaches the frontier as k grows."""
     ks = (2, 3, 4, 5, 100, 10**5)
     early, almost = _losses(map(EarlyClearing, ks)), _losses(Convoy(k, 9) for k in ks)
-    found = f"At k = 2 it lies {early[0]:.2f} below the frontier, against {almost[0]:.2f}."
+    found = (
+        f"At k = 2 it lies {early[0]:.2f} below the frontier, against {almost[0]:.2f}."
+    )
     return judge(all(early < almost) and _vanishes(early), found)
 
 
-@claim("§5.1, clearing more", CHAPTER, f"{CLOSED}, for every target level and k from 2 to 5")
+@claim(
+    "§5.1, clearing more",
+    CHAPTER,
+    f"{CLOSED}, for every target level and k from 2 to 5",
+)
 def deeper_clearing() -> Outcome:
     """Clearing more servers early traces a curve from the (k,n)- toward the (k−1,n)-convoy."""
     arrives = []
     for k in (5, 4, 3, 2):
         rules = {(waiting, None): 10 for waiting in range(k - 1)}
-        path = _exact(LevelPolicy({**rules, (k - 1, None): m}) for m in range(10, -1, -1))
+        path = _exact(
+            LevelPolicy({**rules, (k - 1, None): m}) for m in range(10, -1, -1)
+        )
         ends = np.allclose(path[:, [0, -1]], _exact([Convoy(k), Convoy(k - 1)]))
         arrives.append(ends and all(np.diff(path[0]) < 0))
     found = (
@@ -127,7 +145,9 @@ def _all_below(figure: int) -> Outcome:
     front, gaps, clear = Frontier(system), [], 0
     for policy, run in runs.items():
         if policy not in (*CORNERS, Convoy(1, system.n - system.b)):
-            time = run.response_time - STANDARD_ERRORS * standard_error(run, "response_time")
+            time = run.response_time - STANDARD_ERRORS * standard_error(
+                run, "response_time"
+            )
             rate = run.throughput + STANDARD_ERRORS * standard_error(run, "throughput")
             clear += rate < front.throughput_at(time)
             gaps.append(front.throughput_at(run.response_time) - run.throughput)
@@ -146,20 +166,33 @@ for _label, _figure, _setting in (
     claim(_label, CHAPTER, _method, _words)(partial(_all_below, _figure))
 
 
-@claim("§5.3, gaps", CHAPTER, f"{CLOSED}, for our extension to b < n, which the paper leaves open")
+@claim(
+    "§5.3, gaps",
+    CHAPTER,
+    f"{CLOSED}, for our extension to b < n, which the paper leaves open",
+)
 def wider_gap() -> Outcome:
     """With b = 8, some policies, such as fixed-small, lie farther from the frontier."""
     policies = [FixedSmall(10 << i, idle) for i in range(5) for idle in (True, False)]
     gaps = []
     for system in (SYSTEMS[5], PAPER):
         times, rates = _exact(policies, system)
-        gaps.append([_losses(policies, system), times - Frontier(system).response_time_at(rates)])
+        gaps.append(
+            [
+                _losses(policies, system),
+                times - Frontier(system).response_time_at(rates),
+            ]
+        )
     below, beside = np.greater(gaps[0], gaps[1]).sum(axis=1)
     found = (
         f"Of 10 fixed-small policies, the gap is wider than at b = n for {below} in X, and "
         f"for {beside} in E[T]. The paper does not say which it means."
     )
-    return Outcome(UNRESOLVED, found) if (below > 5) != (beside > 5) else judge(below > 5, found)
+    return (
+        Outcome(UNRESOLVED, found)
+        if (below > 5) != (beside > 5)
+        else judge(below > 5, found)
+    )
 
 
 def mean_largest(shape: float, count: int) -> float:
@@ -171,25 +204,38 @@ def mean_largest(shape: float, count: int) -> float:
     return integrate.quad(tail, 0, 200, points=[1, 1 + np.log(float(count))])[0]
 
 
-@claim("§5.2, largest size", CHAPTER, "Quadrature, for shapes 0.25 to 1.5 and n up to 10³⁰")
+@claim(
+    "§5.2, largest size", CHAPTER, "Quadrature, for shapes 0.25 to 1.5 and n up to 10³⁰"
+)
 def maximum_asymptote() -> Outcome:
     """The largest of n Weibull sizes has a mean asymptotic to θ (log n)^(1/α)."""
     ratios = np.array(
         [
-            [mean_largest(shape, 10**e) / (e * np.log(10)) ** (1 / shape) for e in (1, 3, 10, 30)]
+            [
+                mean_largest(shape, 10**e) / (e * np.log(10)) ** (1 / shape)
+                for e in (1, 3, 10, 30)
+            ]
             for shape in (0.25, 0.5, 1, 1.5)
         ]
     )
     first, last = ratios[0, [0, -1]]
-    found = f"At shape 0.25 the ratio is {first:.1f} for n = 10, and {last:.2f} for 10³⁰."
-    return judge((np.diff(ratios) < 0).all() and (abs(ratios[:, -1] - 1) < 0.05).all(), found)
+    found = (
+        f"At shape 0.25 the ratio is {first:.1f} for n = 10, and {last:.2f} for 10³⁰."
+    )
+    return judge(
+        (np.diff(ratios) < 0).all() and (abs(ratios[:, -1] - 1) < 0.05).all(), found
+    )
 
 
-@claim("ours, largest size", CHAPTER, "Quadrature, for shapes 0.25 to 1.5 and n up to 40")
+@claim(
+    "ours, largest size", CHAPTER, "Quadrature, for shapes 0.25 to 1.5 and n up to 40"
+)
 def maximum_concave() -> Outcome:
     """A clarification: the mean of the largest size stays concave in n under heavy tails. What
     changes is how slowly its increments fall."""
-    steps = np.diff([[mean_largest(s, n) for n in range(1, 41)] for s in (0.25, 0.5, 1, 1.5)])
+    steps = np.diff(
+        [[mean_largest(s, n) for n in range(1, 41)] for s in (0.25, 0.5, 1, 1.5)]
+    )
     heavy, _, usual, _ = steps[:, 8] / steps[:, 0]
     found = (
         f"At shape 0.25 the tenth job adds {heavy:.0%} of what the second does, against "
@@ -204,9 +250,15 @@ def _margin(leads: list[float]) -> tuple[float, float]:
     return float(np.mean(leads)), float(noise + 1e-3)
 
 
-def _lead(system: System, policy: Policy, curve: Curve, seed: int) -> tuple[float, float]:
+def _lead(
+    system: System, policy: Policy, curve: Curve, seed: int
+) -> tuple[float, float]:
     convoy = isinstance(policy, Convoy)
-    points = 2 * [evaluate(system, policy)] if convoy else low_variance(system, policy, seed=seed)
+    points = (
+        2 * [evaluate(system, policy)]
+        if convoy
+        else low_variance(system, policy, seed=seed)
+    )
     return _margin([point.throughput - curve(point.response_time) for point in points])
 
 
@@ -222,13 +274,19 @@ def age_rule_lead(shape: float, age: float, seed: int) -> tuple[float, float]:
             (now, _), (end, start) = sorted([(end, start), (now + size(), now)])
         return end - due, (end - due) ** 2, end - now
 
-    x, y, idle = np.reshape([cycle() for _ in range(30_000)], (20, -1, 3)).mean(axis=1).T
+    x, y, idle = (
+        np.reshape([cycle() for _ in range(30_000)], (20, -1, 3)).mean(axis=1).T
+    )
     times = formulas.response_time(2, lam, x, y, formulas.mg1(lam, 2))
     hull = Frontier(System(2, lam, mu, small=Weibull(shape))).throughput_at(times)
     return _margin(mu * (1 - lam) * (2 - idle / (2 / lam + x)) - hull)
 
 
-@claim("§5.2, conjecture", TAILS, "A separate simulation at shape 0.5, n = 2 and the paper's rates")
+@claim(
+    "§5.2, conjecture",
+    TAILS,
+    "A separate simulation at shape 0.5, n = 2 and the paper's rates",
+)
 def decreasing_hazard(scope: Scope) -> Outcome:
     """Conjecture: the convoys stay optimal when small jobs have a decreasing hazard rate."""
     lead, margin = age_rule_lead(0.5, 1, scope.seed)
@@ -244,7 +302,9 @@ def increasing_hazard() -> Outcome:
     """With an increasing hazard rate, running small jobs in rounds can beat every convoy."""
     system = System(2, PAPER.lam, PAPER.mu, small=Weibull(5))
     curve = Frontier(system).throughput_at
-    lead, margin = _lead(system, FixedSmall(2, idle=False), curve, seed=0)  # nothing is sampled
+    lead, margin = _lead(
+        system, FixedSmall(2, idle=False), curve, seed=0
+    )  # nothing is sampled
     return judge(lead > margin, f"Its throughput minus the hull's is {lead:+.4f}.")
 
 
@@ -267,16 +327,26 @@ def heavy_partial_convoy() -> Outcome:
     return _heavy_lead([Convoy(1, 9)], seed=0)  # nothing is sampled
 
 
-@claim("fig:weibull25, early clearing", TAILS, "Simulation paired with the convoy, k from 2 to 5")
+@claim(
+    "fig:weibull25, early clearing",
+    TAILS,
+    "Simulation paired with the convoy, k from 2 to 5",
+)
 def heavy_early_clearing(scope: Scope) -> Outcome:
     """At shape 0.25 some early-clearing policies lie above the reference curve."""
     return _heavy_lead(map(EarlyClearing, range(2, 6)), scope.seed)
 
 
-@claim("fig:weibull25, the curve", TAILS, "Quadrature; nearly linear means slopes within 25%")
+@claim(
+    "fig:weibull25, the curve",
+    TAILS,
+    "Quadrature; nearly linear means slopes within 25%",
+)
 def heavy_curve() -> Outcome:
     """At shape 0.25 the reference curve is nearly linear, is not concave, and levels off."""
     slopes, far = _slopes(CORNERS[:6], HEAVY), evaluate(HEAVY, Convoy(10**5)).throughput
     first = ", ".join(f"{slope:.4f}" for slope in slopes[:3])
     shape = any(np.diff(slopes) > 0) and slopes.max() < 1.25 * slopes.min()
-    return judge(shape and 9.9 < far < 10, f"Its first slopes are {first}; X(10⁵) is {far:.3f}.")
+    return judge(
+        shape and 9.9 < far < 10, f"Its first slopes are {first}; X(10⁵) is {far:.3f}."
+    )

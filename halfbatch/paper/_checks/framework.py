@@ -44,8 +44,12 @@ class Scope:
         sizes = (Exponential(), Deterministic(), Weibull(0.5))
         for index in range(count):
             lam = round(rng.uniform(0.02, 0.9), 2)
-            mu = float(f"{lam * 10 ** rng.uniform(-decades, decades):.3g}")  # a short fraction
-            found.append(System(int(rng.integers(2, 13)), lam, mu, large=sizes[index % 3]))
+            mu = float(
+                f"{lam * 10 ** rng.uniform(-decades, decades):.3g}"
+            )  # a short fraction
+            found.append(
+                System(int(rng.integers(2, 13)), lam, mu, large=sizes[index % 3])
+            )
         return found
 
     def exact_rates(self) -> list[tuple[int, Fraction, Fraction]]:
@@ -82,19 +86,25 @@ def claim(source: str, chapters: str, method: str, statement: str = "") -> Calla
 
     def register(check: Callable[..., Outcome]) -> Callable[..., Outcome]:
         words = " ".join((statement or check.__doc__ or "").split())
-        CLAIMS[source] = Claim(source, tuple(chapters.split()), words, f"{method}.", check)
+        CLAIMS[source] = Claim(
+            source, tuple(chapters.split()), words, f"{method}.", check
+        )
         return check
 
     return register
 
 
 def judge(as_stated: object, found: str, corrected: object = False) -> Outcome:
-    return Outcome(HOLDS if as_stated else CORRECTED if corrected else NOT_REPRODUCED, found)
+    return Outcome(
+        HOLDS if as_stated else CORRECTED if corrected else NOT_REPRODUCED, found
+    )
 
 
 def tally(results: Iterable[object], what: str = "cases") -> Outcome:
     passed = [bool(result) for result in results]
-    return judge(passed and all(passed), f"True in {sum(passed):,} of {len(passed):,} {what}.")
+    return judge(
+        passed and all(passed), f"True in {sum(passed):,} of {len(passed):,} {what}."
+    )
 
 
 def conjecture(refuted: object, found: str) -> Outcome:
@@ -120,7 +130,9 @@ def within_noise(errors: list[float], exact_part: object = True) -> Outcome:
     if not exact_part:
         return judge(False, "The exact values disagree.")
     if math.isnan(worst := float(np.max(np.abs(errors)))):
-        return Outcome(UNRESOLVED, "A simulation was too short to judge by: raise cycles.")
+        return Outcome(
+            UNRESOLVED, "A simulation was too short to judge by: raise cycles."
+        )
     found = f"Of {len(errors)} simulated values, the farthest is {worst:.1f} standard errors off."
     return judge(worst < STANDARD_ERRORS, found)
 

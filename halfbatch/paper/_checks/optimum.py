@@ -6,7 +6,14 @@ from itertools import product
 import numpy as np
 
 from halfbatch import Convoy, Frontier, System, evaluate, optimal_frontier, optimize
-from halfbatch.paper._checks.framework import Outcome, Scope, claim, conjecture, judge, tally
+from halfbatch.paper._checks.framework import (
+    Outcome,
+    Scope,
+    claim,
+    conjecture,
+    judge,
+    tally,
+)
 from halfbatch.paper._rules import threshold_rules
 from halfbatch.paper._stored import PAPER
 
@@ -31,7 +38,9 @@ def _convoys_are_optimal(systems: list[System]) -> Outcome:
         best = optimize(system, first.response_time).throughput
         beaten += best > first.throughput * (1 + TOLERANCE)
         for time in _midpoints(system):
-            ratio = optimize(system, time).throughput / Frontier(system).throughput_at(time)
+            ratio = optimize(system, time).throughput / Frontier(system).throughput_at(
+                time
+            )
             worst = max(worst, abs(ratio - 1))
     found = (
         f"Some policy beats the (1,n)-convoy in {beaten} of {len(systems)} systems. With the "
@@ -57,7 +66,10 @@ def positive_recurrence(scope: Scope) -> Outcome:
     results = []
     for system in _solvable(scope):
         time = _midpoints(system)[1]
-        policies = (optimize(system, time).policy, Frontier(system).policy_for(response_time=time))
+        policies = (
+            optimize(system, time).policy,
+            Frontier(system).policy_for(response_time=time),
+        )
         found, finite = (evaluate(system, policy).cycle_length for policy in policies)
         results.append(np.isclose(found, finite, rtol=1e-4))
     return tally(results, "systems, where that time is the convoys' mean cycle length")
@@ -98,8 +110,14 @@ def minority_case() -> Outcome:
     losses = {}
     for b in (3, 4, 5, 8):
         system = System(10, PAPER.lam, PAPER.mu, b=b)
-        rules = np.transpose([(r.response_time, r.throughput) for r in threshold_rules(system)])
+        rules = np.transpose(
+            [(r.response_time, r.throughput) for r in threshold_rules(system)]
+        )
         corners = optimal_frontier(system, 3)[1:]
-        losses[b] = max(1 - np.interp(c.response_time, *rules) / c.throughput for c in corners)
+        losses[b] = max(
+            1 - np.interp(c.response_time, *rules) / c.throughput for c in corners
+        )
     listed = ", ".join(f"{abs(loss):.1%} at b = {b}" for b, loss in losses.items())
-    return conjecture(max(losses.values()) < TOLERANCE, f"The rules' X falls short by {listed}.")
+    return conjecture(
+        max(losses.values()) < TOLERANCE, f"The rules' X falls short by {listed}."
+    )

@@ -46,7 +46,9 @@ def random_policy(n: int, rng: np.random.Generator) -> LevelPolicy:
     rules = {}
     for state in np.ndindex(int(rng.integers(1, 6)), n + 1):
         levels = rng.choice(n + 1, size=3, replace=False)
-        targets = [LateDrop(int(level), int(rng.choice([0, 0, 1, 3]))) for level in levels]
+        targets = [
+            LateDrop(int(level), int(rng.choice([0, 0, 1, 3]))) for level in levels
+        ]
         rules[state] = dict(zip(targets, rng.dirichlet(np.ones(3)), strict=True))
     return LevelPolicy(rules)
 
@@ -59,7 +61,9 @@ def _diluted(system: System, point: Performance, throughput: float) -> Performan
     return replace(point, response_time=time, throughput=share * point.throughput)
 
 
-@claim("cor:2_1, def:motpi", "06_2_replication", "Four random π simulated on your system")
+@claim(
+    "cor:2_1, def:motpi", "06_2_replication", "Four random π simulated on your system"
+)
 def whole_cycle(scope: Scope) -> Outcome:
     """MoT-π has the E[T] and X of π."""
     system, rng, errors = scope.system, scope.rng(), []
@@ -98,7 +102,9 @@ def mix_dominates(scope: Scope) -> Outcome:
         (replace(PAPER, mu=0.25), LevelPolicy({(0, 0): 5})),
         (PAPER, LevelPolicy({(0, 0): 10})),
     ]
-    cases += [(system, random_policy(system.n, rng)) for system in scope.systems(100, 1.5)]
+    cases += [
+        (system, random_policy(system.n, rng)) for system in scope.systems(100, 1.5)
+    ]
     slower, unchanged, mended = 0, [], 0
     for system, policy in cases:
         replica = _steps.to_thresholds(system, policy)
@@ -117,20 +123,29 @@ def mix_dominates(scope: Scope) -> Outcome:
         "unchanged, a case that the main proof allows and the lemma omits. For "
         f"{mended} it keeps E[N], raises X if it changes anything, and dominates once diluted."
     )
-    return judge(not (slower or any(unchanged)), found, mended == len(cases) and not unchanged[0])
+    return judge(
+        not (slower or any(unchanged)), found, mended == len(cases) and not unchanged[0]
+    )
 
 
-def _fill_or_clear(scope: Scope, mu: float) -> Iterator[tuple[System, Floats, dict[str, Policy]]]:
+def _fill_or_clear(
+    scope: Scope, mu: float
+) -> Iterator[tuple[System, Floats, dict[str, Policy]]]:
     """Policies that MoT and MoT-Mix leave alone, by their chance to fill at [waiting, level].
 
     The first refills only if the second arrival finds one job left. Half the rest ignore the level.
     """
-    rng, cases = scope.rng(), [(System(2, 0.5, mu), np.array([[1, 0, 0], [0, 0, 0], [0, 1, 0]]))]
+    rng, cases = (
+        scope.rng(),
+        [(System(2, 0.5, mu), np.array([[1, 0, 0], [0, 0, 0], [0, 1, 0]]))],
+    )
     for index, system in enumerate(scope.systems(100, 1.5)):
         odds = rng.random((rng.integers(2, 6), system.n + 1 if index % 2 else 1))
         cases.append((system, odds * np.ones(system.n + 1)))
     for system, fill in cases:
-        rules = {state: {system.n: odds, 0: 1 - odds} for state, odds in np.ndenumerate(fill)}
+        rules = {
+            state: {system.n: odds, 0: 1 - odds} for state, odds in np.ndenumerate(fill)
+        }
         yield system, fill, _steps.improve(system, LevelPolicy(rules))
 
 
@@ -139,14 +154,20 @@ def _by_last_fill(system: System, fill: Floats) -> Mixture:
     levels = range(system.n + 1)
     drops = [follow(threshold(level, 0), system.lam, system.mu)[0] for level in levels]
     clear = np.array([[seen[level] for level in levels] for seen in drops])
-    mass = np.zeros((len(fill) + 1, system.n + 1))  # by the convoy's k so far, and the level
+    mass = np.zeros(
+        (len(fill) + 1, system.n + 1)
+    )  # by the convoy's k so far, and the level
     mass[0, 0] = 1
     for waiting, odds in enumerate(fill):
-        odds = np.where((np.array(levels) > 0) | (waiting < 2), odds, 0)  # else service has begun
+        odds = np.where(
+            (np.array(levels) > 0) | (waiting < 2), odds, 0
+        )  # else service has begun
         filled = (mass @ odds).sum()
         mass = (mass * (1 - odds)) @ clear
         mass[waiting + 1, -1] = filled
-    return Mixture((w, Convoy(k) if k else Convoy(1, 0)) for k, w in enumerate(mass.sum(axis=1)))
+    return Mixture(
+        (w, Convoy(k) if k else Convoy(1, 0)) for k, w in enumerate(mass.sum(axis=1))
+    )
 
 
 @claim("§6.4, completions", GAP, f"{FILL_OR_CLEAR} (n = 2, λ = 0.5, μ = 0.1)")
@@ -155,16 +176,26 @@ def reneging_completions(scope: Scope) -> Outcome:
     rows = []
     for system, fill, steps in _fill_or_clear(scope, mu=0.1):
         expected = evaluate(system, _by_last_fill(system, fill))
-        made = [astuple(evaluate(system, steps[s])) for s in ("no reneging", "convoy mixture")]
-        more = expected.cycle_small_jobs > evaluate(system, steps["start"]).cycle_small_jobs
-        rows.append((np.allclose(made, astuple(expected)), more, not np.ptp(fill, axis=1).any()))
+        made = [
+            astuple(evaluate(system, steps[s]))
+            for s in ("no reneging", "convoy mixture")
+        ]
+        more = (
+            expected.cycle_small_jobs
+            > evaluate(system, steps["start"]).cycle_small_jobs
+        )
+        rows.append(
+            (np.allclose(made, astuple(expected)), more, not np.ptp(fill, axis=1).any())
+        )
     convoys, gains, blind = np.transpose(rows)
     found = (
         f"Of {len(rows)} policies, {convoys.sum()} become the expected convoys, and {gains.sum()} "
         f"complete more. That includes {gains[blind].sum()} of the {blind.sum()} whose reneging "
         "does not depend on the level."
     )
-    return judge(convoys.all() and gains.all(), found, convoys.all() and gains[blind].all())
+    return judge(
+        convoys.all() and gains.all(), found, convoys.all() and gains[blind].all()
+    )
 
 
 @claim("§6.4, no reneging", GAP, f"{FILL_OR_CLEAR} (n = 2, λ = 0.5, μ = 1)")
@@ -172,7 +203,9 @@ def reneging_dominated(scope: Scope) -> Outcome:
     """Removing reneging leaves E[T] unchanged, so the new policy dominates the old."""
     rows = []
     for system, _, steps in _fill_or_clear(scope, mu=1):
-        before, after = (evaluate(system, steps[name]) for name in ("start", "no reneging"))
+        before, after = (
+            evaluate(system, steps[name]) for name in ("start", "no reneging")
+        )
         rows.append((before, after, _diluted(system, after, before.throughput)))
     worse = sum(not dominates(after, before) for before, after, _ in rows)
     old, new, diluted = (point.response_time for point in rows[0])
@@ -181,4 +214,6 @@ def reneging_dominated(scope: Scope) -> Outcome:
         f"E[T] goes from {old:.4f} to {new:.4f}, and is {diluted:.4f} after dilution to the old "
         "throughput. This is a gap in one step of the proof, and no counterexample to the theorem."
     )
-    return judge(not worse, found, all(dominates(last, first) for first, _, last in rows))
+    return judge(
+        not worse, found, all(dominates(last, first) for first, _, last in rows)
+    )

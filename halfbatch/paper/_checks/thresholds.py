@@ -8,7 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from halfbatch import LateDrop, LevelPolicy, System, evaluate, replicate, threshold_matrix
+from halfbatch import (
+    LateDrop,
+    LevelPolicy,
+    System,
+    evaluate,
+    replicate,
+    threshold_matrix,
+)
 from halfbatch.paper._checks.framework import (
     FRACTIONS,
     Outcome,
@@ -19,7 +26,11 @@ from halfbatch.paper._checks.framework import (
     within_noise,
 )
 
-REPLICATION, SUBOPTIMALITY, APPENDIX = "06_2_replication", "06_3_suboptimality", "B_inequalities"
+REPLICATION, SUBOPTIMALITY, APPENDIX = (
+    "06_2_replication",
+    "06_3_suboptimality",
+    "B_inequalities",
+)
 PATHS = f"{FRACTIONS}, with five policies each that refill after some completions"
 Levels = dict[int, Any]
 
@@ -66,10 +77,14 @@ def inverse(scope: Scope) -> Outcome:
         system, levels = _system(n, lam, mu), range(n, -1, -1)
         columns = [follow(threshold(n, target), lam, mu)[0] for target in levels]
         raced = np.array([[column[level] for column in columns] for level in levels])
-        matrix, back = (threshold_matrix(system, inverse=i, exact=True) for i in (False, True))
+        matrix, back = (
+            threshold_matrix(system, inverse=i, exact=True) for i in (False, True)
+        )
         sums = {*matrix.sum(axis=0), *back.sum(axis=0)}
         results.append(
-            (matrix == raced).all() and (matrix @ back == np.eye(n + 1)).all() and sums == {1}
+            (matrix == raced).all()
+            and (matrix @ back == np.eye(n + 1)).all()
+            and sums == {1}
         )
     return tally(results, "systems")
 
@@ -107,19 +122,29 @@ def one_period(scope: Scope) -> Outcome:
             period = follow(_random_path(n, start, rng), lam, mu)
             seen = {level: Fraction(chance) for level, chance in period[0].items()}
             results.append(
-                _blend(replicate(_system(n, lam, mu), seen, start), start, lam, mu) == period
+                _blend(replicate(_system(n, lam, mu), seen, start), start, lam, mu)
+                == period
             )
     return tally(results, "policies")
 
 
-@claim("§6.2, example", REPLICATION, "Exact fractions; π simulated against MoT-π evaluated")
+@claim(
+    "§6.2, example", REPLICATION, "Exact fractions; π simulated against MoT-π evaluated"
+)
 def worked_example(scope: Scope) -> Outcome:
     """With n = 2 and λ = μ = 1/2, the example has u = (5/9, 4/9, 0) and v = (1/3, 2/3, 0)."""
     half, system = Fraction(1, 2), System(2, 0.5, 0.5)
-    u, v = {2: Fraction(5, 9), 1: Fraction(4, 9)}, {2: Fraction(1, 3), 1: Fraction(2, 3)}
-    late, mixed = (LevelPolicy({(0, 0): 2, (1, 2): rule}) for rule in (LateDrop(1, after=1), v))
+    u, v = (
+        {2: Fraction(5, 9), 1: Fraction(4, 9)},
+        {2: Fraction(1, 3), 1: Fraction(2, 3)},
+    )
+    late, mixed = (
+        LevelPolicy({(0, 0): 2, (1, 2): rule}) for rule in (LateDrop(1, after=1), v)
+    )
     errors = distances(scope.simulate(system, late, 0), evaluate(system, mixed))
-    return within_noise(errors, follow([2, 2, 1], half, half)[0] == u and replicate(system, u) == v)
+    return within_noise(
+        errors, follow([2, 2, 1], half, half)[0] == u and replicate(system, u) == v
+    )
 
 
 def reach(level: int, start: int, lam: Any, mu: Any) -> Any:
@@ -136,7 +161,9 @@ def coefficient(start: int, target: int, top: int, lam: Any, mu: Any) -> Any:
     return target * reach(target, top, lam, mu) / top
 
 
-def _swaps(scope: Scope, case: str) -> Iterator[tuple[tuple[Levels, Any], tuple[Levels, Any]]]:
+def _swaps(
+    scope: Scope, case: str
+) -> Iterator[tuple[tuple[Levels, Any], tuple[Levels, Any]]]:
     """Each middling choice of one kind, and the gamble that replaces it, as from `follow`."""
     for n, lam, mu in scope.exact_rates():
         for top in range(2, min(n, 12)) if case == "lower" else [n]:
@@ -158,20 +185,30 @@ def _keeps_completions(scope: Scope, case: str) -> list[bool]:
 
 def _lowers_concave(scope: Scope, case: str) -> list[bool]:
     pairs = [(a, b) for (a, _), (b, _) in _swaps(scope, case)]
-    return [all(_mean(b, j) <= _mean(a, j) for j in range(1, max(b) + 1)) for a, b in pairs]
+    return [
+        all(_mean(b, j) <= _mean(a, j) for j in range(1, max(b) + 1)) for a, b in pairs
+    ]
 
 
 KINKS = f"{FRACTIONS}, for the functions min(V, j), which generate all such f"
 for _same, _lower, _case, _choice, _alpha in (
     ("lem:3_1", "lem:3_6", "first", "Hold-at-m in a cycle's first period", "m/n"),
-    ("lem:3_4", "lem:3_2, lem:b_2", "hold", "Hold-at-m in a later period", "mμ/(nμ + (n−m)λ)"),
+    (
+        "lem:3_4",
+        "lem:3_2, lem:b_2",
+        "hold",
+        "Hold-at-m in a later period",
+        "mμ/(nμ + (n−m)λ)",
+    ),
     ("lem:3_7", "lem:3_8, lem:b_4", "drop", "Drop-to-ℓ from level n", "ℓβ(ℓ)/n"),
 ):
     _words = f"For {_choice}, mixing with α = {_alpha} completes as many small jobs."
-    claim(_same, SUBOPTIMALITY, f"{FRACTIONS}, counting completions one by one", _words)(
-        lambda scope, case=_case: tally(_keeps_completions(scope, case))
+    claim(
+        _same, SUBOPTIMALITY, f"{FRACTIONS}, counting completions one by one", _words
+    )(lambda scope, case=_case: tally(_keeps_completions(scope, case)))
+    _words = (
+        f"For {_choice}, that mixture does not raise E[f(V)] for increasing concave f."
     )
-    _words = f"For {_choice}, that mixture does not raise E[f(V)] for increasing concave f."
     claim(_lower, f"{SUBOPTIMALITY} {APPENDIX}", KINKS, _words)(
         lambda scope, case=_case: tally(_lowers_concave(scope, case))
     )

@@ -27,7 +27,9 @@ def browser():
 @pytest.fixture(scope="module")
 def site():
     require((SITE / "index.html").exists(), "site tests need `make book` first")
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(QuietHandler, directory=SITE)) as server:
+    with ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(QuietHandler, directory=SITE)
+    ) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
@@ -39,7 +41,9 @@ def visit(browser):
     contexts = []
 
     def open_page(address, width=1200, **options):
-        contexts.append(browser.new_context(viewport={"width": width, "height": 900}, **options))
+        contexts.append(
+            browser.new_context(viewport={"width": width, "height": 900}, **options)
+        )
         page, problems = contexts[-1].new_page(), []
 
         def block(route):
@@ -51,7 +55,9 @@ def visit(browser):
                 problems.append(text)
 
         page.route(lambda url: urlsplit(url).hostname != "127.0.0.1", block)
-        page.on("console", lambda message: message.type == "error" and note(message.text))
+        page.on(
+            "console", lambda message: message.type == "error" and note(message.text)
+        )
         page.on("pageerror", lambda error: note(str(error)))
         page.goto(address)
         return page, problems

@@ -20,26 +20,45 @@ def listening(port):
 def test_widgets_and_explorers_work_in_jupyterlab(visit, tmp_path):
     shutil.copy(ROOT / "chapters" / "04_main_results.ipynb", tmp_path)
     port, token = free_port(), uuid.uuid4().hex
-    words = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
-    words += [f"--port={port}", f"--IdentityProvider.token={token}", "--expose-app-in-browser"]
+    words = [
+        sys.executable,
+        "-m",
+        "jupyterlab",
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+    ]
+    words += [
+        f"--port={port}",
+        f"--IdentityProvider.token={token}",
+        "--expose-app-in-browser",
+    ]
     words += ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
     words += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
-    private = dict.fromkeys(["JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR"], str(tmp_path / ".own"))
+    private = dict.fromkeys(
+        ["JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR"], str(tmp_path / ".own")
+    )
     with background(words, cwd=tmp_path, env=os.environ | private):
         wait_until(lambda: listening(port))
-        page, _ = visit(f"http://127.0.0.1:{port}/lab/tree/04_main_results.ipynb?token={token}")
-        page.set_viewport_size({"width": 1200, "height": 12_000})  # it draws only what is in view
+        page, _ = visit(
+            f"http://127.0.0.1:{port}/lab/tree/04_main_results.ipynb?token={token}"
+        )
+        page.set_viewport_size(
+            {"width": 1200, "height": 12_000}
+        )  # it draws only what is in view
         page.set_default_timeout(240_000)
         page.wait_for_function(
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
         )
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
 
-        page.locator(".widget-slider", has_text="k").locator(".noUi-handle").press("ArrowRight")
-        throughput = hb.evaluate(system(), hb.Convoy(4)).throughput
-        expect(page.get_by_text(f"Convoy(4): X = {throughput:.4f} exactly")).to_be_visible(
-            timeout=120_000
+        page.locator(".widget-slider", has_text="k").locator(".noUi-handle").press(
+            "ArrowRight"
         )
+        throughput = hb.evaluate(system(), hb.Convoy(4)).throughput
+        expect(
+            page.get_by_text(f"Convoy(4): X = {throughput:.4f} exactly")
+        ).to_be_visible(timeout=120_000)
 
         page.get_by_role("slider", name="small-job rate").press("Home")
         expect(page.locator("halfbatch-explorer .readout")).to_contain_text("k* = 7.")

@@ -14,7 +14,12 @@ from tests.helpers import ROOT, system
 pytestmark = [pytest.mark.xdist_group("site"), pytest.mark.slow]
 
 PARTS = yaml.safe_load((ROOT / "_toc.yml").read_text())["parts"]
-PAGES = ["index", "search", "genindex", *(c["file"] for part in PARTS for c in part["chapters"])]
+PAGES = [
+    "index",
+    "search",
+    "genindex",
+    *(c["file"] for part in PARTS for c in part["chapters"]),
+]
 PROSE = """() => {
   const copy = document.body.cloneNode(true);
   copy.querySelectorAll("pre, code, script, style, mjx-container").forEach((node) => node.remove());
@@ -26,18 +31,28 @@ PROSE = """() => {
 def test_page(site, visit, name):
     page, problems = visit(f"{site}/{name}.html", width=390)
     page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
-    page.evaluate("document.querySelectorAll('details').forEach((node) => (node.open = true))")
+    page.evaluate(
+        "document.querySelectorAll('details').forEach((node) => (node.open = true))"
+    )
     assert not re.findall(r"\\[a-zA-Z(\[]+|\$|:::|\{prf", page.evaluate(PROSE))
-    assert page.locator("mjx-merror, .jupyter-widgets, script[type*=widget-view]").count() == 0
+    assert (
+        page.locator("mjx-merror, .jupyter-widgets, script[type*=widget-view]").count()
+        == 0
+    )
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    assert page.evaluate("[...document.images].every((i) => i.naturalWidth > 0 && i.alt)")
+    assert page.evaluate(
+        "[...document.images].every((i) => i.naturalWidth > 0 && i.alt)"
+    )
     assert page.locator("figure:not(:has(figcaption))").count() == 0
     for link in set(page.evaluate("[...document.links].map((link) => link.href)")):
         if link.startswith(site):
             parts = urlsplit(link)
             text = (SITE / unquote(parts.path[1:])).read_text("utf-8")
             assert not parts.fragment or f'id="{unquote(parts.fragment)}"' in text, link
-    assert page.locator(".cell_output img:not(figure img, halfbatch-explorer img)").count() == 0
+    assert (
+        page.locator(".cell_output img:not(figure img, halfbatch-explorer img)").count()
+        == 0
+    )
     if name.startswith("chapters"):
         assert page.locator(".solution .cell_output").count() > 0
         assert page.locator(f"a[href$='_sources/{name}.ipynb']").count() > 0
@@ -74,7 +89,9 @@ def readout(page):
     return page.locator("halfbatch-explorer .readout").inner_text()
 
 
-@pytest.mark.parametrize(("n", "lam", "mu"), [(10, 0.5, 0.1), (1000, 0.9, 2.0), (2, 0.1, 5.0)])
+@pytest.mark.parametrize(
+    ("n", "lam", "mu"), [(10, 0.5, 0.1), (1000, 0.9, 2.0), (2, 0.1, 5.0)]
+)
 def test_frontier_explorer(site, visit, n, lam, mu):
     page, problems = visit(f"{site}/chapters/04_main_results.html")
     for label, value in (("servers", n), ("arrival rate", lam), ("small-job rate", mu)):
@@ -83,17 +100,27 @@ def test_frontier_explorer(site, visit, n, lam, mu):
     k = hb.Frontier(chosen).first_k
     first, later = (hb.evaluate(chosen, hb.Convoy(size)) for size in (k, k + 3))
     assert f"k* = {k}." in readout(page)
-    assert f"E[T] = {first.response_time:.4g}, X = {first.throughput:.4g}" in readout(page)
-    assert page.locator("halfbatch-explorer g[aria-label$='off the frontier']").count() == k - 1
+    assert f"E[T] = {first.response_time:.4g}, X = {first.throughput:.4g}" in readout(
+        page
+    )
+    assert (
+        page.locator("halfbatch-explorer g[aria-label$='off the frontier']").count()
+        == k - 1
+    )
     page.locator(f"halfbatch-explorer g[aria-label^='Convoy({k + 3}):']").hover()
-    name = f"Convoy({k + 3}): E[T] = {later.response_time:.4g}, X = {later.throughput:.4g}"
+    name = (
+        f"Convoy({k + 3}): E[T] = {later.response_time:.4g}, X = {later.throughput:.4g}"
+    )
     assert page.locator("halfbatch-explorer .pointed").inner_text() == name
     assert not problems
 
 
 @pytest.mark.parametrize(
     ("k", "family", "policy"),
-    [(4, "early clearing", hb.EarlyClearing(4)), (1, "fixed-small, 2kn jobs", hb.FixedSmall(20))],
+    [
+        (4, "early clearing", hb.EarlyClearing(4)),
+        (1, "fixed-small, 2kn jobs", hb.FixedSmall(20)),
+    ],
 )
 def test_timeline_explorer(site, visit, k, family, policy):
     page, _ = visit(f"{site}/chapters/03_model.html")
@@ -102,13 +129,19 @@ def test_timeline_explorer(site, visit, k, family, policy):
     jobs = hb.timeline(system(), policy, cycles=40, seed=2).jobs
     small = sum(not job.large and job.end <= 20 for job in jobs)
     waits = [job.end - job.arrival for job in jobs if job.large and job.arrival < 20]
-    assert readout(page).startswith(f"{policy}: {small} small jobs end here. {len(waits)} large")
+    assert readout(page).startswith(
+        f"{policy}: {small} small jobs end here. {len(waits)} large"
+    )
     assert readout(page).endswith(f"{np.mean(waits):.2f}.")
 
 
 def test_replication_explorer(site, visit):
     page, _ = visit(f"{site}/chapters/06_2_replication.html")
-    for label, value in (("starting", 1), ("chance to fill", 0.25), ("chance to replace", 0.5)):
+    for label, value in (
+        ("starting", 1),
+        ("chance to fill", 0.25),
+        ("chance to replace", 0.5),
+    ):
         slide(page, label, value)
     # The one job goes at rate mu / 2 = 1, before an arrival of rate 1/2 with probability 2/3.
     # So level 0 is seen with probability 1/2, and Drop-to-0 would get there with 4/5.
