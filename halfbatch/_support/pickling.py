@@ -66,7 +66,8 @@ def storable(cls: _Class) -> _Class:
 
 def _reduce(instance: Any) -> tuple[Any, ...]:
     """Pickle's usual recipe, with a name in place of the class."""
-    _, (cls, *arguments), *state = object.__reduce_ex__(instance, 2)
+    recipe: Any = object.__reduce_ex__(instance, 2)
+    _, (cls, *arguments), *state = recipe
     return unpickle, (cls.__name__, *arguments), *state
 
 

@@ -172,7 +172,7 @@ def data_path(name: str) -> Path:
     return shipped[name]
 
 
-def load(name: str, runs: Sequence[Run]) -> dict[Policy, Estimate]:
+def _load(name: str, runs: Sequence[Run]) -> dict[Policy, Estimate]:
     rows = read_rows(path := data_path(name))
     if missing := [run for run in runs if run.key not in rows]:
         raise ValueError(

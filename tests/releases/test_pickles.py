@@ -1,7 +1,10 @@
 """Objects that were pickled with a release open whole, and still work."""
 
 import dataclasses
+import io
 import pickle
+import subprocess
+import sys
 
 import pytest
 
