@@ -11,6 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from halfbatch._support import validate
+from halfbatch._support.audience import running_kernel, someone_at_keyboard
 
 _DELAY = 3.0  # seconds before a bar appears
 
@@ -51,14 +52,12 @@ def _screen() -> Any:
     setting = os.environ.get("HALFBATCH_PROGRESS")
     if setting == "0":
         return None
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if kernel := getattr(shell, "kernel", None):
-        # A front end that could answer input() has a person at it.
-        request = kernel.get_parent() if hasattr(kernel, "get_parent") else {}
-        return _CellOutput() if request.get("content", {}).get("allow_stdin") else None
-    return (
-        sys.stderr if setting == "1" or (sys.stderr and sys.stderr.isatty()) else None
-    )
+    if running_kernel():
+        return _CellOutput() if someone_at_keyboard() else None
+    is_terminal = sys.stderr and sys.stderr.isatty()
+    if is_terminal or setting == "1":
+        return sys.stderr
+    return None
 
 
 class _CellOutput:

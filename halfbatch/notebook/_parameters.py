@@ -43,9 +43,9 @@ def read_parameters(namespace: dict[str, Any], /, **kinds: _Kind) -> None:
 def choose_cycles(
     cycles: int | None, system: System, longest: Policy | None = None
 ) -> int:
-    """`cycles` if it was given. Otherwise choose a length for simulations, say so, and record it.
+    """`cycles` if it was given. Otherwise choose a length for simulations, and record it.
 
-    The choice is 20,000 cycles, or as many as hold about 100 million jobs if that is fewer.
+    The choice is 20,000 cycles, or as many as hold about 100 million jobs if that is fewer, which it says.
     `longest` is the policy with the longest cycles, ``Convoy(5)`` by default and in place of a
     `Controller`. If not even one cycle fits, the choice is 0, for which `compare` gives exact
     values alone.
@@ -69,8 +69,8 @@ def choose_cycles(
         idle = math.exp(-min(twin.load, 500)) * (1 - twin.load / twin.slots)
         jobs = (twin.throughput_limit + twin.lam) * (5 / twin.lam + 1 / twin.mu) / idle
     cycles = min(_USUAL_CYCLES, int(_JOBS_PER_RUN / jobs))
-    why = f", as each holds about {jobs:.2g} jobs" * (cycles < _USUAL_CYCLES)
-    print(f"cycles was not given, so simulations run {cycles:,} cycles{why}.")
+    if cycles < _USUAL_CYCLES:
+        print(f"A cycle has about {jobs:.2g} jobs, so runs have {cycles:,} cycles.")
     chosen(cycles=cycles)
     return cycles
 

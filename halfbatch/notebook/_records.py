@@ -9,6 +9,7 @@ from typing import Any
 from halfbatch._model.results import METRICS, labelled_results, metric_columns
 from halfbatch._model.size_names import size_text
 from halfbatch._model.sizes import Size
+from halfbatch._support.audience import someone_at_keyboard
 from halfbatch._support.files import package_digest
 from halfbatch._version import __version__
 
@@ -146,6 +147,8 @@ def _plain(value: Any) -> Any:
 
 
 def _publish(field: str, content: Any) -> None:
+    if someone_at_keyboard():  # records are for programs
+        return
     from IPython.display import display
 
     entry = {

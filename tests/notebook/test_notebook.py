@@ -149,7 +149,7 @@ def test_cycles_are_chosen_only_when_not_given(read, capsys):
     ]
     assert (read()[0], capsys.readouterr().out) == ({}, "")
     assert notebook.choose_cycles(None, system()) == read()[0]["cycles"] == 20_000
-    assert "20,000 cycles" in capsys.readouterr().out
+    assert "cycle" not in capsys.readouterr().out.split("{")[0]  # only the record
     assert notebook.choose_cycles(None, system(n=10**7, lam=0.001, mu=1000)) == 0
     heavy = system(n=200, lam=0.99, mu=0.1, small=hb.Weibull(0.25))
     jobs = 0.99 * hb.evaluate(heavy, hb.Convoy(5)).cycle_length
