@@ -167,7 +167,9 @@ def _half_batch(
         table.append(predicted("formula", policy, evaluate(exponential, policy)))
         if arrivals:
             logged = replayed(policy)
-            model = quietly(system, policy, None, seed, arrivals, progress=progress)
+            model = quietly(
+                system, policy, seed=seed, arrivals=arrivals, progress=progress
+            )
             table += [predicted("model", policy, model), logged]
     return table, replayed
 

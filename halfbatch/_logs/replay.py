@@ -38,7 +38,7 @@ def replay(
         ]
 
     def one_pass(runner: Runner, _: int) -> Totals:
-        totals = advance(runner, workload.large_runs.size, by_arrivals=True)
+        totals = advance(runner, length=workload.large_runs.size, by_arrivals=True)
         # A pass overshoots the log's end, so rescale its length to the log's own load.
         busy = (
             np.resize(workload.large_runs, int(totals.sums[LARGE_JOBS])).sum()
@@ -48,5 +48,14 @@ def replay(
         return totals.as_batch()
 
     passes = min(affordable_passes(workload), 40)
-    totals = run_chunks(system, policy, passes, one_pass, seed, None, sources, progress)
+    totals = run_chunks(
+        system,
+        policy,
+        chunks=passes,
+        measure=one_pass,
+        seed=seed,
+        workers=None,
+        sources=sources,
+        progress=progress,
+    )
     return summarise(totals, batched=True, reliable=True)
