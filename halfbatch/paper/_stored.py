@@ -79,7 +79,14 @@ class Run:
         cycles, arrivals = (
             (None, self.length) if self.by_arrivals else (self.length, None)
         )
-        return quietly(self.system, self.policy, cycles, self.seed, arrivals, workers)
+        return quietly(
+            self.system,
+            self.policy,
+            cycles=cycles,
+            seed=self.seed,
+            arrivals=arrivals,
+            workers=workers,
+        )
 
 
 def figure_runs(figure: int, scale: float = 1, repeat: int = 0) -> list[Run]:

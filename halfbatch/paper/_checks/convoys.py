@@ -115,7 +115,10 @@ def cost_identity(scope: Scope) -> Outcome:
     errors = []
     for k, m in ((1, 3), (3, 10)):
         seeds = range(1000 * scope.seed, 1000 * scope.seed + 100)
-        costs = [quietly(PAPER, Convoy(k, m), 2000, seed).cycle_cost for seed in seeds]
+        costs = [
+            quietly(PAPER, Convoy(k, m), cycles=2000, seed=seed).cycle_cost
+            for seed in seeds
+        ]
         exact = stated(k, m, PAPER.lam, PAPER.mu).cycle_cost
         errors.append((np.mean(costs) - exact) / stats.sem(costs))
     return within_noise(errors)

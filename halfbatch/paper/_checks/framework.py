@@ -36,7 +36,7 @@ class Scope:
         return np.random.default_rng(self.seed)
 
     def simulate(self, system: System, policy: Policy, index: int) -> Estimate:
-        return quietly(system, policy, self.cycles, 100 * self.seed + index)
+        return quietly(system, policy, cycles=self.cycles, seed=100 * self.seed + index)
 
     def systems(self, count: int = 40, decades: float = 4) -> list[System]:
         """The reader's, then random ones with lam/mu log-uniform within `decades` of 1."""
