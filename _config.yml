@@ -10,7 +10,7 @@ execute:
   stderr_output: warn
 
 parse:
-  myst_enable_extensions: [colon_fence, deflist, dollarmath]
+  myst_enable_extensions: [colon_fence, dollarmath]
 
 bibtex_bibfiles: [docs/references.bib]
 
@@ -25,14 +25,17 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
   local_extensions:
-    build_settings: docs/
+    book_site: docs/
   config:
     html_static_path: [docs/static]
     html_css_files: [book.css]
+    html_js_files: [search.js]
     html_favicon: docs/static/icon.svg
     html_context: {default_mode: auto}
-    bibtex_reference_style: author_year
-    myst_heading_anchors: 2
+    bibtex_reference_style: round
+    numfig_format: {figure: Figure %s.}
+    togglebutton_open_on_print: false
+    myst_heading_anchors: 3
     default_role: literal
     autodoc_member_order: bysource
     autodoc_typehints: none

@@ -14,7 +14,7 @@ _PATTERNS = (
     "chapters/*.ipynb",
     "docs/*.md",
     "docs/*.bib",
-    "docs/*.py",
+    "docs/book_site/*.py",
     "docs/static/*",
     "data/*",
 )

@@ -1,0 +1,16 @@
+"""The Sphinx extension that turns plain notebooks into the book's site.
+
+`chapters` checks and runs them, `markup` and `links` dress them up, `downloads` gives
+readers the wheel and notebooks that run, and `pages` adjusts what the theme writes.
+`halfbatch book` copies this folder to users, so it uses no private name of halfbatch.
+"""
+
+from sphinx.application import Sphinx
+
+from . import chapters, downloads, pages
+
+
+def setup(app: Sphinx) -> None:
+    chapters.connect(app)
+    downloads.connect(app)
+    pages.connect(app)

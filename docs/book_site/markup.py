@@ -1,0 +1,170 @@
+"""From plain Jupyter Markdown to MyST: boxes, captions, exercises and solutions.
+
+A cell's tag says what it is. docs/development.md shows how each is written.
+"""
+
+import copy
+import re
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
+
+STATEMENTS = {
+    "assumption",
+    "corollary",
+    "definition",
+    "lemma",
+    "proposition",
+    "theorem",
+}
+ANCHOR = r'<a id="(?P<label>[\w-]+)"></a>\n'
+_BOXES = STATEMENTS | {"proof", "exercise", "solution"}
+_LOOKS_LIKE_BOX = rf"(?:{ANCHOR})?\*\*(?P<kind>\w+)(?: \(.*\)| \d+)?\.\*\*"
+
+
+class CellError(ValueError):
+    """A cell that the site cannot use."""
+
+    def __init__(self, cell: NotebookNode, problem: str) -> None:
+        super().__init__(f"cell {cell.id}: {problem}")
+
+
+def tags(cell: NotebookNode) -> set[str]:
+    return set(cell.metadata.get("tags", []))
+
+
+def dress(cells: list[NotebookNode], how_to_run: str) -> list[NotebookNode]:
+    """The cells of a chapter's page. `how_to_run` replaces its note on installing."""
+    kept = [copy.deepcopy(cell) for cell in cells if "remove-cell" not in tags(cell)]
+    chapter, solutions = _split_off_solutions(_attach_captions(kept))
+    page = []
+    exercises = 0
+    for cell in chapter:
+        kind = _kind_of_box(cell)
+        if kind in STATEMENTS:
+            page.append(_statement(cell, kind))
+        elif kind == "proof":
+            page.append(_proof(cell))
+        elif kind == "exercise":
+            exercises += 1
+            if not solutions:
+                raise CellError(cell, "this exercise has no solution")
+            page += _exercise(cell, exercises, solutions.pop(0))
+        elif kind == "solution":
+            raise CellError(cell, "a solution must follow the cell tagged `solutions`")
+        else:
+            page.append(cell)
+    if solutions:
+        raise CellError(solutions[0][0], "this solution has no exercise")
+    for cell in page:
+        if cell.cell_type == "markdown":
+            cell.source = re.sub(ANCHOR, r"(\g<label>)=\n", cell.source)
+    return _fold_set_up(page, how_to_run)
+
+
+def _kind_of_box(cell: NotebookNode) -> str | None:
+    for kind in tags(cell) & _BOXES:
+        return kind
+    opening = re.match(_LOOKS_LIKE_BOX, cell.source)
+    if opening and opening["kind"].lower() in _BOXES:
+        raise CellError(cell, f"it needs the tag `{opening['kind'].lower()}`")
+    return None
+
+
+def _parse(cell: NotebookNode, opening: str, example: str) -> re.Match[str]:
+    """Split a cell into the groups of `opening`, and the `body` after it."""
+    parts = re.fullmatch(rf"{opening}\s*(?P<body>.*)", cell.source, re.DOTALL)
+    if not parts or cell.cell_type != "markdown":
+        raise CellError(cell, f"it must be Markdown that begins like {example!r}")
+    return parts
+
+
+def _statement(cell: NotebookNode, kind: str) -> NotebookNode:
+    opening = rf"{ANCHOR}\*\*{kind.title()} \((?P<title>[^\n]+?)\)\.\*\*"
+    parts = _parse(cell, opening, f'<a id="name"></a>\n**{kind.title()} (Title).**')
+    head = f":::{{prf:{kind}}} {parts['title']}\n:label: {parts['label']}"
+    return new_markdown_cell(f"{head}\n\n{parts['body']}\n:::")
+
+
+def _proof(cell: NotebookNode) -> NotebookNode:
+    parts = _parse(cell, r"\*\*Proof\.\*\*", "**Proof.**")
+    return new_markdown_cell(f":::{{prf:proof}}\n{parts['body']}\n:::")
+
+
+def _exercise(
+    cell: NotebookNode, number: int, solution: list[NotebookNode]
+) -> list[NotebookNode]:
+    """An exercise, and under it the cells of its solution in a dropdown."""
+    opening = rf"{ANCHOR}\*\*Exercise {number}\.\*\*"
+    question = _parse(cell, opening, f'<a id="name"></a>\n**Exercise {number}.**')
+    first, *rest = solution
+    answer = _parse(first, rf"\*\*Solution {number}\.\*\*", f"**Solution {number}.**")
+    label = question["label"]
+    return [
+        new_markdown_cell(
+            f":::{{exercise}}\n:label: {label}\n\n{question['body']}\n:::"
+        ),
+        new_markdown_cell(f":::{{solution-start}} {label}\n:class: dropdown\n:::"),
+        new_markdown_cell(answer["body"]),
+        *rest,
+        new_markdown_cell(":::{solution-end}\n:::"),
+    ]
+
+
+def _split_off_solutions(
+    cells: list[NotebookNode],
+) -> tuple[list[NotebookNode], list[list[NotebookNode]]]:
+    """The cells before the heading of the solutions, and those of each solution."""
+    heading = _find(cells, "solutions")
+    if heading is None:
+        return cells, []
+    solutions: list[list[NotebookNode]] = []
+    for cell in cells[heading + 1 :]:
+        if _kind_of_box(cell) == "solution":
+            solutions.append([])
+        if not solutions:
+            raise CellError(cell, "it needs the tag `solution`")
+        solutions[-1].append(cell)
+    return cells[:heading], solutions
+
+
+def _attach_captions(cells: list[NotebookNode]) -> list[NotebookNode]:
+    """Move each caption into the metadata of the figure's cell before it."""
+    others: list[NotebookNode] = []
+    for cell in cells:
+        if "caption" not in tags(cell):
+            others.append(cell)
+            continue
+        italic = re.fullmatch(r"([_*])(?P<text>.+)\1", cell.source.strip(), re.DOTALL)
+        if not italic:
+            raise CellError(cell, "a caption must be in italics, as in _A caption._")
+        options = others[-1].metadata.get("mystnb", {}) if others else {}
+        if "alt" not in options.get("image", {}):
+            raise CellError(cell, "a caption must follow a cell with mystnb.image.alt")
+        options["figure"] = {"caption": italic["text"].replace("\n", " ")}
+    return others
+
+
+def _fold_set_up(cells: list[NotebookNode], how_to_run: str) -> list[NotebookNode]:
+    """Fold the note on installing, the parameters and the imports into one line."""
+    start = _find(cells, "install")
+    if start is None:
+        return cells
+    end = start + 3
+    if _find(cells, "parameters") != start + 1:
+        raise CellError(cells[start], "the cell tagged `parameters` must come next")
+    summary = "<summary>Run this chapter, or change its parameters</summary>"
+    return [
+        *cells[:start],
+        new_markdown_cell(f'<details class="set-up">\n{summary}\n\n{how_to_run}'),
+        *cells[start + 1 : end],
+        new_markdown_cell("</details>"),
+        *cells[end:],
+    ]
+
+
+def _find(cells: list[NotebookNode], tag: str) -> int | None:
+    for index, cell in enumerate(cells):
+        if tag in tags(cell):
+            return index
+    return None

@@ -1,0 +1,85 @@
+"""Adjustments to what Sphinx and the theme write: numbers, citations and buttons."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinxcontrib.bibtex.plugin import register_plugin
+from sphinxcontrib.bibtex.style.referencing import BracketStyle
+from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
+
+_LATE = 900  # after the handlers of Sphinx and the theme
+
+
+@dataclass
+class _RoundBrackets(AuthorYearReferenceStyle):
+    """Cites "Little (1961)", as the notebooks do."""
+
+    bracket_textual: BracketStyle = field(
+        default_factory=partial(BracketStyle, left="(", right=")")
+    )
+
+
+def connect(app: Sphinx) -> None:
+    register_plugin("sphinxcontrib.bibtex.style.referencing", "round", _RoundBrackets)
+    app.connect("config-inited", _add_launch_buttons)
+    app.connect("env-get-updated", _number_by_chapter, priority=_LATE)
+    app.connect("doctree-resolved", _anchor_references)
+    app.connect("html-page-context", _launch_notebooks_only, priority=_LATE)
+    app.connect("html-page-context", _mend_for_screen_readers)
+
+
+def _number_by_chapter(app: Sphinx, env: Any) -> list[str]:
+    """Chapter 4 has figure 4.1, so that a plain "figure 1" is always the paper's."""
+    for name, numbers in env.toc_fignumbers.items():
+        chapter = re.match(r"(\d[\d.]*?|[A-Z])\.? ", env.titles[name].astext())
+        for kind in ("figure", "exercise"):
+            in_order = sorted(numbers.get(kind, {}).items(), key=lambda item: item[1])
+            for count, (anchor, _) in enumerate(in_order, start=1):
+                numbers[kind][anchor] = (chapter[1] if chapter else 0, count)
+    return []
+
+
+def _anchor_references(app: Sphinx, page: nodes.document, name: str) -> None:
+    """Let a downloaded chapter link to an entry of the bibliography by its key."""
+    domain: Any = app.env.get_domain("cite")
+    keys = {citation.citation_id: citation.key for citation in domain.citations}
+    for entry in page.findall(nodes.citation):
+        entry["ids"].append(keys[entry["ids"][0]])
+
+
+def _add_launch_buttons(app: Sphinx, config: Any) -> None:
+    if url := os.environ.get("REPOSITORY_URL"):
+        config.html_theme_options |= {
+            "repository_url": url,
+            "repository_branch": "main",
+            "use_repository_button": True,
+            "launch_buttons": {
+                "binderhub_url": "https://mybinder.org",
+                "colab_url": "https://colab.research.google.com",
+                "notebook_interface": "jupyterlab",
+            },
+        }
+
+
+def _launch_notebooks_only(
+    app: Sphinx, name: str, template: str, context: dict[str, Any], page: Any
+) -> None:
+    """The theme also launches Markdown pages, which Colab and Binder cannot run."""
+    if context.get("page_source_suffix") != ".ipynb":
+        buttons = context.get("header_buttons", [])
+        buttons[:] = [b for b in buttons if b.get("label") != "launch-buttons"]
+
+
+def _mend_for_screen_readers(
+    app: Sphinx, name: str, template: str, context: dict[str, Any], page: Any
+) -> None:
+    if "body" not in context:
+        return
+    # pandas leaves headers empty, and MyST-NB's label hides the text of each fold.
+    body = re.sub(r"<th\b([^>]*)></th>", r"<td\1></td>", context["body"])
+    context["body"] = body.replace(' aria-label="Toggle hidden content"', "")
