@@ -27,6 +27,8 @@ jobs:
       - run: make book
         env:
           REPOSITORY_URL: ${{ github.server_url }}/${{ github.repository }}
+          # Change this if the site has a domain of its own.
+          SITE_URL: https://${{ github.repository_owner }}.github.io/${{ github.event.repository.name }}
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

@@ -10,7 +10,8 @@ from .markup import ANCHOR, STATEMENTS, CellError, tags
 
 # A link within the book: one with a scheme, such as https:, does not match.
 LINK = re.compile(
-    r"\[(?P<text>[^\[\]]*)\]\((?P<file>[^():#\s]*)(?:#(?P<anchor>[^()\s]+))?\)"
+    r"\[(?P<text>(?:[^\[\]]|\[\w*\])*)\]"
+    r"\((?P<file>[^():#\s]*)(?:#(?P<anchor>[^()\s]+))?\)"
 )
 _CODE_OR_MATHS = r"(```.*?```|`[^`]*`|\$\$.*?\$\$|\$[^$]*\$)"
 

@@ -153,7 +153,7 @@ def _fold_set_up(cells: list[NotebookNode], how_to_run: str) -> list[NotebookNod
     end = start + 3
     if _find(cells, "parameters") != start + 1:
         raise CellError(cells[start], "the cell tagged `parameters` must come next")
-    summary = "<summary>Run this chapter, or change its parameters</summary>"
+    summary = "<summary>Run this chapter: its notebook and parameters</summary>"
     return [
         *cells[:start],
         new_markdown_cell(f'<details class="set-up">\n{summary}\n\n{how_to_run}'),

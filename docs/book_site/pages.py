@@ -29,6 +29,7 @@ def connect(app: Sphinx) -> None:
     app.connect("config-inited", _add_launch_buttons)
     app.connect("env-get-updated", _number_by_chapter, priority=_LATE)
     app.connect("doctree-resolved", _anchor_references)
+    app.connect("doctree-resolved", _keep_equation_tags)
     app.connect("html-page-context", _launch_notebooks_only, priority=_LATE)
     app.connect("html-page-context", _mend_for_screen_readers)
 
@@ -50,6 +51,14 @@ def _anchor_references(app: Sphinx, page: nodes.document, name: str) -> None:
     keys = {citation.citation_id: citation.key for citation in domain.citations}
     for entry in page.findall(nodes.citation):
         entry["ids"].append(keys[entry["ids"][0]])
+
+
+def _keep_equation_tags(app: Sphinx, page: nodes.document, name: str) -> None:
+    """Sphinx wraps an equation of several lines in `split`, which refuses a tag."""
+    for equation in page.findall(nodes.math_block):
+        if r"\tag{" in equation.astext():
+            equation["nowrap"] = True
+            equation[:] = [nodes.Text(rf"\[{equation.astext()}\]")]
 
 
 def _add_launch_buttons(app: Sphinx, config: Any) -> None:

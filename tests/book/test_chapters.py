@@ -1,10 +1,7 @@
 import json
-import re
 import subprocess
 import sys
 
-import nbformat
-import papermill
 import pytest
 
 import halfbatch as hb
@@ -97,33 +94,6 @@ def test_chapter_runs_with_other_parameters(chapter, tmp_path, monkeypatch):
         ):
             half = row.get(f"{name}_high", row[name]) - row[name]
             assert row[name] == pytest.approx(value, abs=4 * half / 1.96 + 1e-9)
-
-
-@pytest.mark.parametrize("chapter", CHAPTERS)
-def test_chapter_is_clean_and_describes_its_parameters(chapter):
-    notebook = nbformat.read(CHAPTERS[chapter], as_version=4)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
-    assert (
-        sum("parameters" in cell.metadata.get("tags", []) for cell in notebook.cells)
-        == 1
-    )
-    described = papermill.inspect_notebook(str(CHAPTERS[chapter]))
-    assert all(parameter["help"] for parameter in described.values())
-    assert described["cycles"]["default"] == "None"  # so that no number is a switch
-
-
-@pytest.mark.parametrize("chapter", CHAPTERS)
-def test_chapter_says_how_to_run_it_and_has_exercises(chapter):
-    cells = nbformat.read(CHAPTERS[chapter], as_version=4).cells
-    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
-    assert "pip install" in cells[0].source
-    assert prose.count("{exercise}") >= 2
-    starts = re.findall(r"{solution-start}.*?\n(.*?)^:::$", prose, re.S | re.M)
-    assert starts
-    # sphinx-exercise silently drops text inside the opening directive.
-    assert all(line.startswith(":") for body in starts for line in body.splitlines())
-    if chapter != "claims":
-        assert not re.search(r"\b(lem|thm|prop|cor|def|fig):\w", prose)
 
 
 @pytest.mark.slow

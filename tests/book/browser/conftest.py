@@ -1,20 +1,10 @@
 import shutil
-import threading
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.helpers import ROOT, require
-
-SITE = ROOT / "_build" / "html"
-
-
-class QuietHandler(SimpleHTTPRequestHandler):
-    def log_message(self, *_):
-        pass
+from tests.helpers import require
 
 
 @pytest.fixture(scope="module")
@@ -24,20 +14,9 @@ def browser():
         yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
 
 
-@pytest.fixture(scope="module")
-def site():
-    require((SITE / "index.html").exists(), "site tests need `make book` first")
-    with ThreadingHTTPServer(
-        ("127.0.0.1", 0), partial(QuietHandler, directory=SITE)
-    ) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
-        server.shutdown()
-
-
 @pytest.fixture
 def visit(browser):
-    """Opens an address with other hosts blocked. Returns the page, and a list of its problems."""
+    """Opens an address with other hosts blocked. Gives the page and its problems."""
     contexts = []
 
     def open_page(address, width=1200, **options):

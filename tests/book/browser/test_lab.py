@@ -17,7 +17,7 @@ def listening(port):
 
 
 @pytest.mark.slow
-def test_widgets_and_explorers_work_in_jupyterlab(visit, tmp_path):
+def test_a_chapter_in_plain_jupyterlab(visit, tmp_path):
     shutil.copy(ROOT / "chapters" / "04_main_results.ipynb", tmp_path)
     port, token = free_port(), uuid.uuid4().hex
     words = [
@@ -47,9 +47,8 @@ def test_widgets_and_explorers_work_in_jupyterlab(visit, tmp_path):
             {"width": 1200, "height": 12_000}
         )  # it draws only what is in view
         page.set_default_timeout(240_000)
-        page.wait_for_function(
-            "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus == 'idle'"
-        )
+        session = "window.jupyterapp?.shell.currentWidget?.sessionContext"
+        page.wait_for_function(f"{session}?.kernelDisplayStatus == 'idle'")
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
 
         page.locator(".widget-slider", has_text="k").locator(".noUi-handle").press(
@@ -62,3 +61,10 @@ def test_widgets_and_explorers_work_in_jupyterlab(visit, tmp_path):
 
         page.get_by_role("slider", name="small-job rate").press("Home")
         expect(page.locator("halfbatch-explorer .readout")).to_contain_text("k* = 7.")
+
+        page.wait_for_function(f"{session}.kernelDisplayStatus == 'idle'")
+        assert page.locator(".jp-RenderedJSON").count() == 0
+        expect(page.get_by_text("Theorem (The frontier).")).to_be_visible()
+        expect(page.get_by_text("The hull of the convoys for this")).to_be_visible()
+        expect(page.get_by_role("heading", name="Solutions")).to_be_visible()
+        expect(page.get_by_text("Solution 1.")).to_be_hidden()

@@ -1,0 +1,139 @@
+"""The site's extension, on small notebooks."""
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from sphinx.errors import ExtensionError
+
+from docs.book_site import downloads
+from docs.book_site.chapters import as_page
+from tests.helpers import CHAPTERS
+
+THEOREM = '<a id="main"></a>\n**Theorem (The $(k,m)$ case).**\nIt holds.'
+QUESTION = '<a id="why"></a>\n**Exercise 1.**\nWhy?'
+ALT = {"mystnb": {"image": {"alt": "A line."}}}
+
+
+def text(source, *tags, id="text"):
+    return new_markdown_cell(
+        source, id=id, metadata={"tags": [tag for tag in tags if tag]}
+    )
+
+
+@pytest.fixture
+def dress(tmp_path):
+    """Turns cells into those of their page, in a book with one theorem and one work."""
+    (tmp_path / "references.md").write_text("# References\n## In print, or not")
+    (tmp_path / "references.bib").write_text("@book{Little1961,\n}")
+    other = [text(THEOREM, "theorem", id="a"), text(QUESTION, "exercise", id="b")]
+    nbformat.write(new_notebook(cells=other), tmp_path / "other.ipynb")
+
+    def page_of(*cells):
+        notebook = new_notebook()
+        notebook.cells = list(cells)
+        (tmp_path / "mine.ipynb").touch()
+        return as_page(notebook, tmp_path / "mine.ipynb").cells
+
+    return page_of
+
+
+def test_a_theorem_and_its_proof_become_boxes(dress):
+    page = dress(text(THEOREM, "theorem"), text("**Proof.**\nClear.", "proof"))
+    assert [cell.source for cell in page] == [
+        ":::{prf:theorem} The $(k,m)$ case\n:label: main\n\nIt holds.\n:::",
+        ":::{prf:proof}\nClear.\n:::",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("plain", "dressed"),
+    [
+        ("[it](other.ipynb#main)", "{prf:ref}`it <main>`"),
+        ("[that](other.ipynb#why)", "{ref}`that <why>`"),
+        ("[Little (1961)](references.md#Little1961)", "{cite:t}`Little1961`"),
+        ("([Little, 1961](references.md#Little1961))", "({cite:alp}`Little1961`)"),
+        ('<a id="here"></a>\n\n## Here', "(here)=\n\n## Here"),
+        ("[a page](other.ipynb)", None),
+        ("[elsewhere](https://example.org/a#b)", None),
+        ("$f[j](x)$ and `table[k](y)`", None),
+    ],
+)
+def test_links(dress, plain, dressed):
+    assert dress(text(plain))[0].source == (dressed or plain)
+
+
+def test_a_caption_joins_its_figure(dress):
+    (figure,) = dress(new_code_cell("", metadata=ALT), text("_One.\nTwo._", "caption"))
+    assert figure.metadata.mystnb.figure == {"caption": "One. Two."}
+
+
+def test_a_solution_moves_under_its_exercise(dress):
+    page = dress(
+        text(QUESTION, "exercise"),
+        text("Later."),
+        text("## Solutions", "solutions"),
+        text("**Solution 1.**\nBecause.", "solution"),
+        new_code_cell("1 + 1"),
+        text("## Read on", "remove-cell"),
+    )
+    assert [cell.source for cell in page] == [
+        ":::{exercise}\n:label: why\n\nWhy?\n:::",
+        ":::{solution-start} why\n:class: dropdown\n:::",
+        "Because.",
+        "1 + 1",
+        ":::{solution-end}\n:::",
+        "Later.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("source", "tag", "problem"),
+    [
+        ("[x](nowhere.ipynb)", "", "there is no file nowhere.ipynb"),
+        ("[x](other.ipynb#mane)", "", "other.ipynb has no such anchor"),
+        ("[x (1)](references.md#Little1962)", "", "no entry Little1962"),
+        ("**Theorem (No anchor).**\nIt holds.", "theorem", "begins like"),
+        (THEOREM.replace(").**", ")**"), "theorem", "begins like"),
+        (THEOREM, "lemma", r"begins like .*Lemma"),
+        (THEOREM, "", "needs the tag `theorem`"),
+        ("**Proof.** Clear.", "", "needs the tag `proof`"),
+        ("Upright.", "caption", "must be in italics"),
+        ("_Of nothing._", "caption", "must follow a cell"),
+        (QUESTION, "exercise", "has no solution"),
+        ("**Solution 1.**\nOpen.", "solution", "must follow the cell tagged"),
+        ("Install it.", "install", "`parameters` must come next"),
+    ],
+)
+def test_a_fault_names_its_cell(dress, source, tag, problem):
+    with pytest.raises(ExtensionError, match=f"mine.ipynb, cell faulty: .*{problem}"):
+        dress(text("# Title"), text(source, tag, id="faulty"))
+
+
+def downloaded(chapter):
+    notebook = nbformat.read(CHAPTERS[chapter], as_version=4)
+    notebook = downloads.standing_alone(notebook, f"chapters/{chapter}")
+    nbformat.validate(notebook)
+    return "\n".join(cell.source for cell in notebook.cells)
+
+
+@pytest.mark.parametrize("chapter", CHAPTERS)
+def test_a_downloaded_chapter_links_to_the_site(chapter, monkeypatch):
+    monkeypatch.setenv("SITE_URL", "https://example.org/book")
+    source = downloaded(chapter)
+    assert f"%pip install --quiet https://example.org/book/{downloads.WHEEL}" in source
+    assert ".ipynb" not in source
+    assert ".md" not in source
+
+
+def test_links_keep_their_anchors_on_the_site(monkeypatch):
+    monkeypatch.setenv("SITE_URL", "https://example.org/book/")
+    source = downloaded("beyond_optimum")
+    assert "(https://example.org/book/docs/references.html#Puterman1994)" in source
+    assert "(https://example.org/book/chapters/beyond_proof.html)" in source
+
+
+@pytest.mark.parametrize("url", ["example.org", "https://a.org/; rm x", "http://a/$b"])
+def test_an_address_that_is_no_plain_address_is_refused(url, monkeypatch):
+    monkeypatch.setenv("SITE_URL", url)
+    with pytest.raises(ExtensionError, match="SITE_URL must be"):
+        downloads.site_url()
