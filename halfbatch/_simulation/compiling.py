@@ -1,8 +1,8 @@
-"""How the kernels are compiled."""
+"""How the kernels are compiled, and cached on disk for the next process."""
 
 import hashlib
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,21 @@ from numba.extending import register_jitable
 
 from halfbatch._support.progress import notice
 
-_SOURCES = b"".join(
-    path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))
-)
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 # No kernel allocates, so reference counting would be pure cost.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _digest_of_sources() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+# numba's cache misses a change to a callee in another file. So each entry is named
+# after all the files here.
+_DIGEST = _digest_of_sources()
 
 
 def cached(function: Callable[..., Any], **options: Any) -> Any:
@@ -30,18 +38,31 @@ def cached(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """A kernel that Python calls."""
-    # numba's cache misses changes to a callee in another file, so name the entry after them all.
+    """A kernel that Python calls. It compiles when it is first called."""
     function.__qualname__ += f"_{_DIGEST}"
     return cached(function, nogil=True, **_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A part of a kernel. It gets no entry from Python, which would be slow to compile."""
+    """A part of a kernel. It gets no entry from Python, which is slow to compile."""
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-def announcing(progress: bool) -> AbstractContextManager[Any]:
+def compile_to_pointer(function: Callable[..., Any], signature: str) -> Any:
+    """Compile `function` now, and give a pointer through which kernels can call it.
+
+    numba optimises a function afresh inside each of its callers, and their callers.
+    Behind a pointer it is compiled once.
+    """
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return numba.cfunc(signature, cache=True)(function).ctypes
+    except RuntimeError:  # no writable cache folder
+        return numba.cfunc(signature)(function).ctypes
+
+
+@contextmanager
+def announcing(progress: bool) -> Iterator[None]:
     """Within this block, say so if a kernel is not in the cache."""
 
     class Announcer(event.Listener):
@@ -50,13 +71,11 @@ def announcing(progress: bool) -> AbstractContextManager[Any]:
         def on_start(self, _: event.Event) -> None:
             if not self.said:
                 self.said = True
-                stack.enter_context(
-                    notice("Compiling the simulator, once: about 10 s", progress)
-                )
+                text = "Compiling the simulator for this kind of policy"
+                notices.enter_context(notice(text, progress))
 
         def on_end(self, _: event.Event) -> None:
             pass
 
-    stack = ExitStack()
-    stack.enter_context(event.install_listener("numba:compile", Announcer()))
-    return stack
+    with ExitStack() as notices, event.install_listener("numba:compile", Announcer()):
+        yield

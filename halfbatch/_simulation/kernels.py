@@ -131,6 +131,22 @@ def start_up(machine: Machine) -> None:
 
 
 @compiled
+def run_convoys(
+    machine: Machine, plan: Any, out: Any, cycles: int, arrivals: int
+) -> int:
+    """`run_cycles` for convoys alone, which compiles in a fraction of the time."""
+    cycle = 0
+    while cycle < cycles and arrivals > 0:
+        part = _pick(machine, plan.part_odds, 0, len(plan.parts))
+        _threshold(machine, plan.parts[part, 2], plan.parts[part, 1])
+        _clear(machine)
+        _serve(machine)
+        arrivals -= _close_cycle(machine, out, cycle)
+        cycle += 1
+    return cycle
+
+
+@compiled
 def run_cycles(
     machine: Machine, plan: Any, out: Any, cycles: int, arrivals: int
 ) -> int:

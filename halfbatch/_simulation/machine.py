@@ -4,11 +4,18 @@ There is no event queue. While a level is held, servers do not interact, so each
 to the deadline. Times count from the start of the current cycle, which keeps them small.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
-from halfbatch._simulation.compiling import compiled, inlined
+from halfbatch._simulation.compiling import (
+    INTERPRETED,
+    compile_to_pointer,
+    compiled,
+    inlined,
+)
 from halfbatch._simulation.percentiles import DROPPED_BITS
 from halfbatch._simulation.ziggurat import fill_exponential
 
@@ -63,6 +70,7 @@ class Machine(NamedTuple):
         Any  # counts of response times, in units of large_mean; empty unless asked for
     )
     refill: Any  # calls into Python to refill one stream of draws
+    sample: Any  # the result of `sampler`
     stop: Any  # one flag, which another thread may raise
 
 
@@ -70,18 +78,31 @@ class Stopped(Exception):
     """The run was told to stop in the middle of a cycle."""
 
 
+def _sample(generator: Any, out: Any, scale: float, squarings: int) -> None:
+    fill_exponential(generator, numba.carray(out, _SHORT_BLOCK), scale, squarings)
+
+
+@cache
+def sampler() -> Any:
+    """`fill_exponential` behind a pointer, which halves the time to compile a kernel."""
+    if INTERPRETED:
+        return None
+    signature = "void(CPointer(uint64), CPointer(float64), float64, int64)"
+    return compile_to_pointer(_sample, signature)
+
+
 @inlined
 def _refill(machine: Machine, stream: int) -> int:
     """Renew a stream's draws, and return the position of the first."""
     state = machine.state
     if state.scale[stream] > 0:
-        fill_exponential(
-            state.generator[stream],
-            state.draws[stream, BLOCK - _SHORT_BLOCK :],
-            state.scale[stream],
-            state.squarings[stream],
-        )
         first = BLOCK - _SHORT_BLOCK
+        generator, out = state.generator[stream], state.draws[stream, first:]
+        scale, squarings = state.scale[stream], state.squarings[stream]
+        if INTERPRETED:
+            fill_exponential(generator, out, scale, squarings)
+        else:
+            machine.sample(generator.ctypes, out.ctypes, scale, squarings)
     else:
         machine.refill(stream)
         first = 0

@@ -23,7 +23,15 @@ from halfbatch._model.sizes import Floats
 from halfbatch._model.system import System
 from halfbatch._simulation import controlled, kernels, percentiles
 from halfbatch._simulation.compiling import INTERPRETED, announcing
-from halfbatch._simulation.machine import BLOCK, COIN, GAP, STATE, Machine, Stopped
+from halfbatch._simulation.machine import (
+    BLOCK,
+    COIN,
+    GAP,
+    STATE,
+    Machine,
+    Stopped,
+    sampler,
+)
 from halfbatch._simulation.sources import CompiledSource, Source, random_sources
 
 CYCLES_PER_CALL = 16384
@@ -133,6 +141,7 @@ class Runner:
             log,
             bins,
             _Refill(refill),
+            sampler(),
             stop,
         )
         self._plan: Plan | Table | controlled.Control
@@ -146,6 +155,8 @@ class Runner:
             self._plan = Table(plan._actions, plan._second, np.empty(system.slots))
         else:
             self._kernel, self._plan = kernels.run_cycles, plan
+            if all(plan.parts[:, 0] == kernels.CONVOY):
+                self._kernel = kernels.run_convoys
             state["spare"] = system.spare
         self._call(kernels.start_up)
 
