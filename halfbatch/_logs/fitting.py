@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from halfbatch._exact.evaluation import evaluate
-from halfbatch._logs import notes, replay, whole_log
+from halfbatch._logs import notes, predictions, whole_log
 from halfbatch._logs.jobs import Tell
 from halfbatch._logs.reading import read_log
 from halfbatch._logs.report import Fit, Prediction
@@ -92,11 +92,11 @@ def fit(
         table, replayed = _half_batch(workload, system, ks, seed, tell, progress)
         said = [*notes.about_the_log(jobs, workload, since is None)]
         said += notes.about_the_model(jobs, workload)
-        passes, advice = replay.affordable_passes(workload), None
-        if passes < replay.FULL_PASSES:
+        passes, advice = predictions.affordable_passes(workload), None
+        if passes < predictions.FULL_PASSES:
             said.append(
                 f"The half-batch simulations were {'shortened' if passes else 'skipped'}, as each "
-                f"pass over the log takes {replay.jobs_per_pass(workload):.1e} one-server jobs."
+                f"pass over the log takes {predictions.jobs_per_pass(workload):.1e} one-server jobs."
             )
         if passes and budget is not None:
             advice = _advise(replayed, [Convoy(k) for k in ks], budget, largest_k)
@@ -138,7 +138,7 @@ def _half_batch(
 ) -> tuple[list[Prediction], Callable[[Policy], Prediction]]:
     """The table of predictions, and the means to replay further policies."""
     arrivals = min(
-        replay.affordable_passes(workload) * workload.large_runs.size, 500_000
+        predictions.affordable_passes(workload) * workload.large_runs.size, 500_000
     )
 
     def predicted(method: str, policy: Policy, result: Performance) -> Prediction:
@@ -159,7 +159,7 @@ def _half_batch(
     def replayed(policy: Policy) -> Prediction:
         tell(f"simulating the half-batch model, {policy}")
         return predicted(
-            "replay", policy, replay.replay(workload, system, policy, seed, progress)
+            "replay", policy, predictions.replay(workload, system, policy, seed, progress)
         )
 
     table, exponential = [], replace(system, small=Exponential())

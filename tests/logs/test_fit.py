@@ -12,7 +12,7 @@ import pytest
 import halfbatch as hb
 from benchmarks.sample_log import sample_text
 from halfbatch._commands.cli import main
-from halfbatch._logs import replay
+from halfbatch._logs import predictions
 from halfbatch._logs.whole_log import Outcome, choose
 from tests.helpers import ROOT
 
@@ -24,7 +24,7 @@ SMALL = ROOT / "tests" / "fixtures" / "small.swf"
 
 @pytest.fixture(autouse=True)
 def short_simulations(monkeypatch):
-    monkeypatch.setattr(replay, "_JOBS_PER_RUN", 1e6)
+    monkeypatch.setattr(predictions, "_JOBS_PER_RUN", 1e6)
 
 
 @pytest.fixture
@@ -418,7 +418,7 @@ def test_shared_nodes_can_be_counted_as_cpus():
 def test_long_simulations_are_cut_and_the_report_says_so(monkeypatch, passes, word):
     full = hb.fit(SMALL, max_response="20m")
     for name in ("_JOBS_PER_RUN", "_MAX_JOBS_PER_RUN"):
-        monkeypatch.setattr(replay, name, passes * 8 * 27400 / 100)
+        monkeypatch.setattr(predictions, name, passes * 8 * 27400 / 100)
     cut = hb.fit(SMALL, max_response="20m")
     assert f"simulations were {word}" in " ".join(str(cut).split())
     assert len(cut.table) == (3 if word == "skipped" else 9)
@@ -473,7 +473,7 @@ def public(name, monkeypatch, **options):
     path = Path(os.environ.get("HALFBATCH_LOGS", "logs"), f"{name}-cln.swf.gz")
     if not path.exists():
         pytest.skip(f"HALFBATCH_LOGS does not name a folder with {path.name}")
-    monkeypatch.setattr(replay, "_MAX_JOBS_PER_RUN", 2e6)
+    monkeypatch.setattr(predictions, "_MAX_JOBS_PER_RUN", 2e6)
     return hb.fit(path, **options)
 
 
