@@ -1,4 +1,4 @@
-"""Time and memory of `halfbatch fit` on made-up logs of a machine with 90,000 processors.
+"""Time and memory of `halfbatch fit` on made-up logs of 90,000 processors.
 
 Usage: python -m benchmarks.fit_speed [JOBS ...], on Linux.
 """
@@ -24,52 +24,69 @@ CHILD = """
 import re, sys, time
 from halfbatch._commands.cli import main
 assert main(["fit", *sys.argv[1:], "--max-response", "12h"]) == 0
-print(time.process_time(), re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(time.process_time(), peak)
 """
 
 
 def sacct_text(jobs: pd.DataFrame) -> str:
+    """The jobs as sacct prints them, with dates, which are its slower form to read."""
+
+    def as_dates(seconds: pd.Series) -> pd.Series:
+        return pd.to_datetime(seconds + 1e9, unit="s")
+
     start = jobs.submit + jobs.wait
-    times = {"Submit": jobs.submit, "Start": start, "End": start + jobs.run}
     table = pd.DataFrame(
-        {k: pd.to_datetime(v + 1e9, unit="s") for k, v in times.items()}
+        {
+            "Submit": as_dates(jobs.submit),
+            "Start": as_dates(start),
+            "End": as_dates(start + jobs.run),
+            "ElapsedRaw": jobs.run.astype(int),
+            "TimelimitRaw": (jobs.estimate / 60).astype(int),
+            "AllocCPUS": jobs.width.astype(int),
+            "State": "COMPLETED",
+        }
     )
-    numbers = {
-        "ElapsedRaw": jobs.run,
-        "TimelimitRaw": jobs.estimate / 60,
-        "AllocCPUS": jobs.width,
-    }
-    table = table.join(pd.DataFrame(numbers).astype(int)).assign(State="COMPLETED")
     return table.to_csv(sep="|", index_label="JobID", date_format="%Y-%m-%dT%H:%M:%S")
 
 
+def simulations_in(report: str) -> str:
+    for word in ("skipped", "shortened"):
+        if word in report:
+            return word
+    return "in full"
+
+
 def measure(name: str, count: int, text: str) -> None:
+    """Fit this log in a new process, and print its row of the table."""
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "log")).write_text(text)
+        path = Path(folder, "log")
+        path.write_text(text)
         command = [sys.executable, "-c", CHILD, str(path), "--servers", str(SERVERS)]
         began = time.monotonic()
         output = subprocess.check_output(command, text=True)
         wall = time.monotonic() - began
     cpu, kilobytes = map(float, output.split()[-2:])
-    simulated = next(
-        (word for word in ("skipped", "shortened") if word in output), "in full"
-    )
     print(
-        f"| {name} | {count:,} | {wall:.1f} s | {cpu:.1f} s | {kilobytes / 1000:.0f} MB "
-        f"| {simulated} |",
+        f"| {name} | {count:,} | {wall:.1f} s | {cpu:.1f} s "
+        f"| {kilobytes / 1000:.0f} MB | {simulations_in(output)} |",
         flush=True,
     )
 
 
 def main(counts: list[int]) -> None:
-    print(
-        "| Log | Jobs | Time | CPU | Memory | Half-batch simulations |\n"
-        + "|---" * 6
-        + "|"
-    )
+    print("| Log | Jobs | Time | CPU | Memory | Half-batch simulations |")
+    print("|---|---|---|---|---|---|")
     for count in counts:
-        for name, shape in WORKLOADS.items():
-            jobs = made_up_jobs(count, SERVERS, *shape, seed=1)
+        for name, (load, widest_small, large_share) in WORKLOADS.items():
+            jobs = made_up_jobs(
+                count,
+                servers=SERVERS,
+                load=load,
+                widest_small=widest_small,
+                large_share=large_share,
+                seed=1,
+            )
             measure(f"{name}, SWF", count, swf_text(jobs, SERVERS))
             if name == "usual":
                 measure(f"{name}, sacct", count, sacct_text(jobs))

@@ -23,24 +23,30 @@ REQUESTS = np.array([0.25, 0.5, 1, 2, 4, 8, 12, 24]) * 3600
 
 def made_up_jobs(
     count: int,
+    *,
     servers: int,
     load: float,
     widest_small: int,
     large_share: float,
     seed: int,
 ) -> pd.DataFrame:
-    """Bursts, long tails and generous requests. The work is `load` times what the servers do."""
+    """Jobs with bursts, long tails and generous requests.
+
+    Their work is `load` times what the servers can do.
+    """
     rng = np.random.default_rng(seed)
     large = rng.random(count) < large_share
-    small_widths = np.floor((widest_small + 1) ** rng.random(count))
-    width = np.where(
-        large, rng.integers(servers * 3 // 4, servers + 1, count), small_widths
-    )
+    small_width = np.floor((widest_small + 1) ** rng.random(count))
+    large_width = rng.integers(servers * 3 // 4, servers + 1, count)
+    width = np.where(large, large_width, small_width)
+
     run = rng.lognormal(7.5, 1.3, count).clip(1, REQUESTS[-1]).round()
     wished = (run * rng.uniform(1, 3, count)).clip(0, REQUESTS[-1])
-    arrivals = rng.gamma(0.4, size=count).cumsum()
-    submit = (arrivals / arrivals[-1] * (run @ width) / (servers * load)).round()
     estimate = REQUESTS[REQUESTS.searchsorted(wished)]
+
+    arrivals = rng.gamma(0.4, size=count).cumsum()
+    work = run @ width
+    submit = (arrivals / arrivals[-1] * work / (servers * load)).round()
     jobs = pd.DataFrame(
         {
             "submit": submit,
@@ -50,20 +56,24 @@ def made_up_jobs(
             "large": large,
         }
     )
-    return jobs.assign(wait=start_times(jobs, servers, None) - submit)
+    return jobs.assign(wait=start_times(jobs, servers, k=None) - submit)
 
 
 def swf_text(jobs: pd.DataFrame, servers: int) -> str:
+    """The jobs in Standard Workload Format."""
     rows = (
-        f"{i} {j.submit:.0f} {j.wait:.0f} {j.run:.0f} {j.width:.0f} -1 -1 {j.width:.0f} "
-        f"{j.estimate:.0f} -1 1 -1 -1 -1 -1 -1 -1 -1\n"
-        for i, j in enumerate(jobs.itertuples(), start=1)
+        f"{number} {job.submit:.0f} {job.wait:.0f} {job.run:.0f} {job.width:.0f} -1 -1 "
+        f"{job.width:.0f} {job.estimate:.0f} -1 1 -1 -1 -1 -1 -1 -1 -1\n"
+        for number, job in enumerate(jobs.itertuples(), start=1)
     )
     return HEADER.format(servers=servers) + "".join(rows)
 
 
 def sample_text() -> str:
-    return swf_text(made_up_jobs(5000, 128, 0.7, 48, 0.03, seed=1), 128)
+    jobs = made_up_jobs(
+        5000, servers=128, load=0.7, widest_small=48, large_share=0.03, seed=1
+    )
+    return swf_text(jobs, servers=128)
 
 
 if __name__ == "__main__":

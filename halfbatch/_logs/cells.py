@@ -1,4 +1,4 @@
-"""Times, durations and counts as sacct prints them, or as a spreadsheet or pandas saved them."""
+"""Times, durations and counts, as sacct prints them or a spreadsheet saves them."""
 
 import re
 from contextlib import suppress
@@ -8,55 +8,92 @@ from functools import lru_cache
 from halfbatch._support.text import clock_seconds
 
 UNSET = {"", "unknown", "none", "nan", "nat", "na", "n/a", "null"}
-_WRITTEN = re.compile(
-    r"(.{6,30}?)[T, -]+(\d\d?)[:.](\d\d)(?:[:.](\d\d))?\s*(?:([AP])\.?M\.?)?"
+
+_EPOCH_SECONDS = re.compile(r"\d{1,11}(\.0+)?")
+_DAY_NUMBER = re.compile(r"\d{5}([.,]\d+)?")
+_DAY_NUMBER_WITH_FRACTION = re.compile(r"\d{5}[.,]0*[1-9]\d*")
+_DAY_NUMBER_OF_1970 = 25569
+_DATE_AND_TIME = re.compile(
+    r"(?P<date>.{6,30}?)[T, -]+"
+    r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d))?"
+    r"\s*(?:(?P<half>[AP])\.?M\.?)?"
 )
+_DAY_AND_MONTH_AS_NUMBERS = re.compile(r"\d\d?\W+\d\d?\W")
+
+_WITH_THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.'’\s]\d{3}){1,3}")
+_WITH_SUFFIX = re.compile(r"(\d{1,15}(?:\.\d+)?(?:E\+?\d\d?)?)([KM]?)")
+_SUFFIXES = {"K": 1024, "M": 1024**2}
 
 
 class Clock:
-    """Reads times as epoch seconds, negative if not set. Those without a zone are taken as UTC."""
+    """Reads the times of one file, and remembers which forms it has met."""
 
-    def __init__(self, day_first: bool) -> None:
+    def __init__(self, *, day_first: bool) -> None:
         self._day_first = day_first
-        self.order_mattered = self._serial = False
+        self._counts_days = False
+        self.date_order_matters = False
 
-    def __call__(self, text: str) -> float:
+    def read(self, text: str) -> float:
+        """Epoch seconds, or -1 if not set. A time without a zone is taken as UTC."""
         if text.lower() in UNSET:
             return -1
-        if text[4:5] == "-" and len(text) > 10:  # a date alone has lost its time of day
-            with suppress(ValueError):
-                moment = datetime.fromisoformat(text)
-                return (
-                    moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-                ).timestamp()
-        # A spreadsheet counts days from 1900. Only the fractions tell those from epoch seconds.
-        self._serial |= bool(re.fullmatch(r"\d{5}[.,]0*[1-9]\d*", text))
-        if self._serial and re.fullmatch(r"\d{5}([.,]\d+)?", text):
-            return round((float(text.replace(",", ".")) - 25569) * 86400)
-        if re.fullmatch(r"\d{1,11}(\.0+)?", text):
-            return float(text)
-        if match := _WRITTEN.fullmatch(text.upper()):
-            self.order_mattered |= bool(re.match(r"\d\d?\W+\d\d?\W", text))
-            hour, minute, second = (int(part or 0) for part in match.groups()[1:4])
-            hour = hour % 12 + 12 * (match[5] == "P") if match[5] else hour
-            day = _midnight(match[1], self._day_first)
-            if day is not None and hour < 24 and minute < 60 and second <= 60:
-                return day + (hour * 60 + minute) * 60 + second
+        for form in (self._iso, self._number, self._date_and_time):
+            seconds = form(text)
+            if seconds is not None:
+                return seconds
         raise ValueError(
-            f"cannot read {text[:40]!r} as a date and time; export again with SLURM_TIME_FORMAT=%s"
+            f"cannot read {text[:40]!r} as a date and time; "
+            "export again with SLURM_TIME_FORMAT=%s"
         )
+
+    def _iso(self, text: str) -> float | None:
+        # A date alone will not do, as it has lost its time of day.
+        if text[4:5] != "-" or len(text) <= len("2024-03-01"):
+            return None
+        try:
+            moment = datetime.fromisoformat(text)
+        except ValueError:
+            return None
+        if moment.tzinfo is None:
+            moment = moment.replace(tzinfo=UTC)
+        return moment.timestamp()
+
+    def _number(self, text: str) -> float | None:
+        # A spreadsheet counts days from 1900. Only a fraction tells those from seconds.
+        if _DAY_NUMBER_WITH_FRACTION.fullmatch(text):
+            self._counts_days = True
+        if self._counts_days and _DAY_NUMBER.fullmatch(text):
+            days = float(text.replace(",", ".")) - _DAY_NUMBER_OF_1970
+            return round(days * 86400)
+        if _EPOCH_SECONDS.fullmatch(text):
+            return float(text)
+        return None
+
+    def _date_and_time(self, text: str) -> float | None:
+        match = _DATE_AND_TIME.fullmatch(text.upper())
+        if not match:
+            return None
+        if _DAY_AND_MONTH_AS_NUMBERS.match(text):
+            self.date_order_matters = True
+        hour = int(match["hour"])
+        minute = int(match["minute"])
+        second = int(match["second"] or 0)
+        if match["half"] == "A":
+            hour = hour % 12
+        elif match["half"] == "P":
+            hour = hour % 12 + 12
+        midnight = _midnight(match["date"], self._day_first)
+        if midnight is None or hour >= 24 or minute >= 60 or second > 60:
+            return None
+        return midnight + (hour * 60 + minute) * 60 + second
 
 
 @lru_cache(4096)
 def _midnight(date: str, day_first: bool) -> float | None:
+    """The epoch time at which a written date begins, or None if it is no date."""
     words = " ".join(re.findall(r"\w+", date))
-    for order in (
-        "%d %m" if day_first else "%m %d",
-        "%d %b",
-        "%d %B",
-        "%b %d",
-        "%B %d",
-    ):
+    in_numbers = "%d %m" if day_first else "%m %d"
+    for order in (in_numbers, "%d %b", "%d %B", "%b %d", "%B %d"):
         for layout in (f"{order} %Y", f"{order} %y", "%Y %m %d"):
             with suppress(ValueError):
                 return datetime.strptime(words, layout).replace(tzinfo=UTC).timestamp()
@@ -65,24 +102,24 @@ def _midnight(date: str, day_first: bool) -> float | None:
 
 def duration(text: str, column: str) -> float:
     """Seconds, from Slurm's [D-]HH:MM:SS or MM:SS, or pandas's "1 days 02:00:00"."""
-    if (seconds := clock_seconds(re.sub(r" days?,? ", "-", text))) is None:
+    seconds = clock_seconds(re.sub(r" days?,? ", "-", text))
+    if seconds is None:
         raise ValueError(f"cannot read {column} {text[:40]!r}")
     return seconds
 
 
 def count(text: str, column: str) -> float:
+    """A whole number, written as 1860, 1,860, 1860.0, 1.86E3 or Slurm's 1.82K."""
     if text.isdecimal() and len(text) < 16:
         return int(text)
-    # 1,860 has thousands, as a count is whole. But 1,000 and 1.000 may be one or a thousand.
-    if re.fullmatch(r"[1-9]\d{0,2}([,.'’\s]\d{3}){1,3}", text) and text[-4:] not in (
-        ",000",
-        ".000",
-    ):
+    # As a count is whole, 1,860 has thousands. But 1,000 may be one or a thousand.
+    if _WITH_THOUSANDS.fullmatch(text) and not text.endswith((",000", ".000")):
         return int(re.sub(r"\D", "", text))
-    number = text.upper().replace(",", ".")
-    match = re.fullmatch(r"(\d{1,15}(?:\.\d+)?(?:E\+?\d\d?)?)([KM]?)", number)
-    if not match or (
-        not match[2] and (float(number) % 1 or re.search(r"\.\d{3}$", number))
-    ):
-        raise ValueError(f"cannot read {column} {text[:40]!r} as a whole number")
-    return round(float(match[1]) * {"": 1, "K": 1024, "M": 1024**2}[match[2]])
+    if match := _WITH_SUFFIX.fullmatch(text.upper().replace(",", ".")):
+        number, suffix = match.groups()
+        if suffix:
+            return round(float(number) * _SUFFIXES[suffix])
+        has_three_decimals = re.search(r"\.\d{3}$", number)
+        if float(number).is_integer() and not has_three_decimals:
+            return round(float(number))
+    raise ValueError(f"cannot read {column} {text[:40]!r} as a whole number")

@@ -11,37 +11,44 @@ UNREADABLE = "unreadable"
 LARGEST = 1e15
 
 
-class Job(NamedTuple):
+class LoggedJob(NamedTuple):
     """Times are in seconds. Any value is negative if unknown."""
 
     submit: float
     run: float
     width: float
     wait: float
-    limit: float
+    limit: float  # the requested time
+
+    @property
+    def end(self) -> float:
+        return self.submit + self.wait + self.run
 
 
 class JobLog:
-    """The usable jobs of a log, in compact columns, and an account of every other row."""
+    """A log's usable jobs, in compact columns, and an account of every other row."""
 
     def __init__(self, unit: str) -> None:
-        self.unit = unit
+        self.unit = unit  # of widths: "nodes", "CPUs" or "processors"
         self.other_unit: str | None = None  # which the log could be counted in too
-        self.servers: int | None = None
+        self.servers: int | None = None  # the machine's size, if the log states it
         self.origin: float | None = 0  # the epoch time at which the log's clock shows 0
-        self.local_dates = False  # such as 01/02/2024
-        self.ids: list[str] = []
-        self.submit, self.run, self.width, self.wait, self.limit = (
-            array("d") for _ in range(5)
-        )
-        self.rows = 0
-        self.left_out: Counter[str] = Counter()
-        self.first_problem = ""
-        self.doubts: dict[
-            str, tuple[int, int]
-        ] = {}  # how many rows, and the first one's line
+        self.date_order_matters = False  # as it does in 01/02/2024
 
-    def add(self, name: str, job: Job) -> None:
+        self.ids: list[str] = []
+        self.submit = array("d")
+        self.run = array("d")
+        self.width = array("d")
+        self.wait = array("d")
+        self.limit = array("d")
+
+        self.rows = 0
+        self.left_out: Counter[str] = Counter()  # rows, by reason
+        self.first_problem = ""  # the line and the fault of the first unreadable row
+        # For each finding, how many rows have it, and the line of the first.
+        self.doubts: dict[str, tuple[int, int]] = {}
+
+    def add(self, name: str, job: LoggedJob) -> None:
         """Keep the job if it held the machine."""
         if job.run <= 0:
             self.left_out["no run time"] += 1
@@ -60,10 +67,12 @@ class JobLog:
             self.limit.append(job.limit)
 
     def reject(self, line: int, problem: object) -> None:
+        """Count a row that cannot be read."""
         self.left_out[UNREADABLE] += 1
-        self.first_problem = self.first_problem or f"line {line}: {problem}"
+        if not self.first_problem:
+            self.first_problem = f"line {line}: {problem}"
 
     def doubt(self, line: int, finding: str) -> None:
         """Note a row that was kept, but whose reading the user should know of."""
-        count, first = self.doubts.get(finding, (0, line))
-        self.doubts[finding] = count + 1, first
+        count, first_line = self.doubts.get(finding, (0, line))
+        self.doubts[finding] = (count + 1, first_line)

@@ -3,83 +3,124 @@
 import math
 import re
 from array import array
+from collections.abc import Sequence
 from itertools import chain, islice
 
 import numpy as np
 
-from halfbatch._logs.jobs import Job, JobLog, Lines
+from halfbatch._logs.jobs import JobLog, Lines, LoggedJob
 
 _FIELDS = 18
-_PART = (2, 3, 4)  # statuses of one stretch of a preempted job
-_MACHINE = re.compile(
+_ID, _SUBMIT, _WAIT, _RUN, _ALLOCATED = range(5)
+_REQUESTED, _LIMIT, _STATUS = 7, 8, 10
+_PART_STATUSES = (2, 3, 4)  # of one stretch of a preempted job
+
+_TEN_NUMBERS = re.compile(r"\s*(?:-?[\d.]+[\s,]+){10}")
+_MAX_PROCS = re.compile(
     r'[";\s]*MaxProcs\s*:\s*(\d{1,3}(?:,\d{3})+|\d{1,18})', re.IGNORECASE
 )
-_ORIGIN = re.compile(r"[;\s]*UnixStartTime\s*:\s*(\d{1,11})", re.IGNORECASE)
+_START_TIME = re.compile(r"[;\s]*UnixStartTime\s*:\s*(\d{1,11})", re.IGNORECASE)
 
 
 def looks_like(line: str) -> bool:
-    return line.lstrip().startswith(";") or bool(
-        re.match(r"\s*(?:-?[\d.]+[\s,]+){10}", line)
-    )
-
-
-def _fields(line: str) -> list[str]:
-    """Split at spaces, or at the commas of a spreadsheet. A comment has no fields."""
-    text = line.lstrip('"').partition(";")[0]
-    return text.split(",") if text.count(",") == _FIELDS - 1 else text.split()
+    """Whether this could be a comment or a row of such a log."""
+    return line.lstrip().startswith(";") or bool(_TEN_NUMBERS.match(line))
 
 
 def read(lines: Lines) -> JobLog:
-    log, sizes = JobLog("processors"), set()
-    log.origin, whole_jobs = None, array("d")
-    parts: dict[float, list[Job]] = {}
+    """The jobs in these lines, and what their comments say of the machine."""
+    log = JobLog("processors")
+    log.origin = None
+    stated_sizes: set[int] = set()
+    whole_jobs = array("d")  # their ids
+    parts: dict[float, list[LoggedJob]] = {}
+
     head = list(islice(lines, 1000))
-    # Some logs give only the processors requested. Elsewhere, -1 marks a job that got none.
-    allocated = {
-        fields[4] for _, line in head if len(fields := _fields(line)) == _FIELDS
-    }
+    only_requests = _gives_only_requests(head)
     for number, line in chain(head, lines):
-        fields = _fields(line)
+        fields = _split(line)
         if not fields:
-            if (match := _MACHINE.match(line)) and (
-                size := int(match[1].replace(",", ""))
-            ):
-                sizes.add(size)
-            elif match := _ORIGIN.match(line):
+            if match := _MAX_PROCS.match(line):
+                stated_sizes.add(int(match[1].replace(",", "")))
+            elif match := _START_TIME.match(line):
                 log.origin = float(match[1])
             continue
+
         log.rows += 1
         try:
-            if len(fields) != _FIELDS:
-                raise ValueError(
-                    f"expected {_FIELDS} numbers, found {len(fields)} fields"
-                )
-            name, status, requested, *values = (
-                float(fields[i]) for i in (0, 10, 7, 1, 3, 4, 2, 8)
-            )
-            if not math.isfinite(name + requested + sum(values)):
-                raise ValueError("a number is not finite")
+            job_id, status, requested, job = _read_row(fields)
         except ValueError as problem:
             log.reject(number, f"{problem!s:.100}")
             continue
-        job = Job(*values)
-        if job.width < 0 < min(requested, job.run) and allocated == {"-1"}:
+        if only_requests and job.width < 0 and requested > 0 and job.run > 0:
             job = job._replace(width=requested)
             log.doubt(number, "the processors requested stand in for those allocated")
-        if status in _PART:
-            parts.setdefault(name, []).append(job)
+        if status in _PART_STATUSES:
+            parts.setdefault(job_id, []).append(job)
         else:
-            whole_jobs.append(name)
-            log.add(fields[0], job)
+            whole_jobs.append(job_id)
+            log.add(fields[_ID], job)
 
-    summarised = np.isin(list(parts), whole_jobs)
-    for (name, stretches), has_summary in zip(parts.items(), summarised, strict=True):
-        log.left_out["part of a job counted once"] += len(stretches) - (not has_summary)
-        if not has_summary:
-            submits, runs, widths, waits, limits = zip(*stretches, strict=True)
-            first = min((submit for submit in submits if submit >= 0), default=-1)
-            run = sum(max(run, 0) for run in runs)
-            log.add(f"{name:.0f}", Job(first, run, max(widths), waits[0], max(limits)))
-    if len(sizes) == 1:  # headers that disagree leave the size to the user
-        log.servers = sizes.pop()
+    _add_preempted(log, parts, whole_jobs)
+    stated_sizes.discard(0)
+    if len(stated_sizes) == 1:  # headers that disagree leave the size to the user
+        log.servers = stated_sizes.pop()
     return log
+
+
+def _split(line: str) -> list[str]:
+    """Split at spaces, or at the commas of a spreadsheet. A comment has no fields."""
+    text = line.lstrip('"').partition(";")[0]
+    if text.count(",") == _FIELDS - 1:
+        return text.split(",")
+    return text.split()
+
+
+def _gives_only_requests(head: list[tuple[int, str]]) -> bool:
+    """Whether no row has processors allocated. Elsewhere, -1 means a job got none."""
+    rows = (_split(line) for _, line in head)
+    return {row[_ALLOCATED] for row in rows if len(row) == _FIELDS} == {"-1"}
+
+
+def _read_row(fields: list[str]) -> tuple[float, float, float, LoggedJob]:
+    """The id, the status, the processors requested, and the job."""
+    if len(fields) != _FIELDS:
+        raise ValueError(f"expected {_FIELDS} numbers, found {len(fields)} fields")
+    job_id = float(fields[_ID])
+    status = float(fields[_STATUS])
+    requested = float(fields[_REQUESTED])
+    job = LoggedJob(
+        submit=float(fields[_SUBMIT]),
+        run=float(fields[_RUN]),
+        width=float(fields[_ALLOCATED]),
+        wait=float(fields[_WAIT]),
+        limit=float(fields[_LIMIT]),
+    )
+    if not math.isfinite(job_id + requested + sum(job)):
+        raise ValueError("a number is not finite")
+    return job_id, status, requested, job
+
+
+def _add_preempted(
+    log: JobLog, parts: dict[float, list[LoggedJob]], whole_jobs: Sequence[float]
+) -> None:
+    """Count each preempted job once: by its summary line, or else by its parts."""
+    reason = "part of a job counted once"
+    summarised = np.isin(list(parts), whole_jobs)
+    for (job_id, stretches), has_summary in zip(parts.items(), summarised, strict=True):
+        if has_summary:
+            log.left_out[reason] += len(stretches)
+        else:
+            log.left_out[reason] += len(stretches) - 1
+            log.add(f"{job_id:.0f}", _add_up(stretches))
+
+
+def _add_up(stretches: list[LoggedJob]) -> LoggedJob:
+    known_submits = [part.submit for part in stretches if part.submit >= 0]
+    return LoggedJob(
+        submit=min(known_submits, default=-1),
+        run=sum(max(part.run, 0) for part in stretches),
+        width=max(part.width for part in stretches),
+        wait=stretches[0].wait,
+        limit=max(part.limit for part in stretches),
+    )

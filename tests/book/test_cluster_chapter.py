@@ -44,9 +44,11 @@ def test_convoys_help_when_requests_are_alike_and_not_when_they_are_merely_long(
     fit = hb.fit(paper.data_path("sample.swf.gz"))
     full = fit.jobs
     full.loc[full.large, "width"] = fit.servers
-    (long_one, long_eight), (alike_one, alike_eight) = (
-        [fit.replay(k, full.assign(limit=limit)).small_wait_seconds for k in (1, 8)]
-        for limit in (10 * full.limit, full.limit.max())
-    )
-    assert long_eight > 0.9 * long_one
-    assert long_one < alike_eight < alike_one / 10
+
+    def small_wait(k, limit):
+        return fit.replay(k, full.assign(limit=limit)).small_wait_seconds
+
+    long = 10 * full.limit
+    alike = full.limit.max()
+    assert small_wait(8, long) > 0.9 * small_wait(1, long)
+    assert small_wait(1, long) < small_wait(8, alike) < small_wait(1, alike) / 10

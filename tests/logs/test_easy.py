@@ -1,4 +1,8 @@
-"""Jobs are (submit, run, width, estimate), on ten servers. Those wider than five are large."""
+"""The backfilling queue, against hand-worked traces and a plain implementation.
+
+Jobs are (submit, run, width, estimate), on ten servers. Those wider than five are
+large.
+"""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +20,7 @@ def starts(jobs, k=None):
     return start_times(table.assign(large=table.width > 5), SERVERS, k).tolist()
 
 
-# The second job heads the queue. It is promised time 100, and will leave two servers over.
+# The second job heads the queue. It is promised time 100, and leaves two servers over.
 BLOCKED = [(0, 100, 5, 100), (1, 50, 8, 50)]
 
 
@@ -24,16 +28,10 @@ BLOCKED = [(0, 100, 5, 100), (1, 50, 8, 50)]
     ("later", "expected"),
     [
         ([(2, 98, 5, 98)], [2]),  # ends at the reservation
-        (
-            [(2, 10, 5, 99)],
-            [150],
-        ),  # would end in time, but its estimate does not say so
+        ([(2, 10, 5, 99)], [150]),  # would end in time, but its estimate says not
         ([(2, 500, 2, 500)], [2]),  # uses only what the head leaves over
         ([(2, 500, 3, 500)], [150]),
-        (
-            [(2, 500, 2, 500), (3, 500, 1, 500)],
-            [2, 150],
-        ),  # what is left over can be used once
+        ([(2, 500, 2, 500), (3, 500, 1, 500)], [2, 150]),  # which can be used once
         ([(2, 10, 4, 10), (3, 10, 4, 10), (4, 10, 1, 10)], [2, 12, 4]),
     ],
 )
@@ -47,7 +45,7 @@ def test_the_reservation_goes_by_estimates():
 
 
 def test_the_reservation_moves_up_when_a_job_ends_early():
-    # At 10 the promise moves from 100 to 40, so the last job, which now fits, must wait.
+    # At 10 the promise moves from 100 to 40, so the last job must wait, though it fits.
     jobs = [(0, 10, 4, 100), (0, 40, 5, 40), (1, 5, 10, 5), (2, 50, 4, 50)]
     assert starts(jobs) == [0, 0, 40, 45]
 

@@ -1,3 +1,5 @@
+"""What `fit` finds and recommends."""
+
 import gzip
 import json
 import os
@@ -13,7 +15,8 @@ import halfbatch as hb
 from benchmarks.sample_log import sample_text
 from halfbatch._commands.cli import main
 from halfbatch._logs import predictions
-from halfbatch._logs.whole_log import Outcome, choose
+from halfbatch._logs.verdict import choose
+from halfbatch._logs.whole_log import Outcome
 from tests.helpers import ROOT
 
 EXPORTS = ROOT / "tests" / "fixtures" / "exports"
@@ -44,12 +47,10 @@ def fit_rows(tmp_path):
 
 
 def model_rows(n, lam, mu, count, seed, bursty=False, small_jobs=3000, backlog=False):
-    """Large jobs that average an hour. A backlog is there from the start, and never backfills."""
+    """Large jobs average an hour. A backlog comes all at once, and never backfills."""
     rng = np.random.default_rng(seed)
-    gaps, runs = (
-        rng.gamma(0.3 if bursty else 1, size=count),
-        rng.exponential(HOUR, count),
-    )
+    gaps = rng.gamma(0.3 if bursty else 1, size=count)
+    runs = rng.exponential(HOUR, count)
     arrivals = gaps.cumsum() / gaps.mean() * HOUR / lam
     runs = runs / runs.mean() * HOUR
     rows = [(at, -1, run + 0.01, n, -1) for at, run in zip(arrivals, runs, strict=True)]
@@ -89,9 +90,10 @@ def test_json_has_the_documented_keys_and_no_others():
 
 
 def test_hand_worked_replay():
-    # Large jobs come 2400 s apart and take 600 s, so with k = 2 every other one waits a full gap,
-    # and the next for its service. Small jobs are in step, and end within 100 s of the trigger.
-    # The last convoy is still in service when the log starts over, which adds a job of 800 s.
+    # Large jobs come 2400 s apart and take 600 s, so with k = 2 every other one waits a
+    # full gap, and the next for its service. Small jobs are in step, and end within
+    # 100 s of the trigger. The last convoy is still in service when the log starts
+    # over, which adds a job of 800 s.
     none, one, two = (
         p.response_seconds for p in hb.fit(SMALL).table if p.method == "replay"
     )
@@ -248,21 +250,9 @@ def test_a_trade_that_is_not_recommended_is_shown():
     ("row", "hours", "recorded", "k", "words"),
     [
         ((2, 14, 1), 24, 20, 2, "meets the limit of 24.0 h."),
-        (
-            (2, 14, 1),
-            24,
-            30,
-            None,
-            "may still miss it",
-        ),  # large jobs have no real slack
+        ((2, 14, 1), 24, 30, None, "may still miss it"),  # there is no real slack
         ((1, 8, 3), 9, 11, 1, "may still miss it"),
-        (
-            (1, 8, 3),
-            9,
-            7,
-            None,
-            "may still meet it",
-        ),  # small jobs would pay for no need
+        ((1, 8, 3), 9, 7, None, "may still meet it"),  # there is no real need
         ((1, 8, 2), 24, 30, 1, "may still miss it"),  # a gain at no cost stands
     ],
 )
@@ -365,7 +355,7 @@ def test_old_submissions_do_not_dilute_the_load(name, servers, load, early):
 
 
 def test_the_window_of_a_busy_machine_is_found(fit_rows):
-    """As sacct -S would export the second half of the sample, with one job held for a month."""
+    """As sacct -S would export the sample's second half, with one job a month old."""
     jobs = hb.fit(SAMPLE).jobs
     opens = jobs.submit.iloc[2500] + 30 * 24 * HOUR
     jobs.submit += 30 * 24 * HOUR
@@ -428,9 +418,8 @@ def test_long_simulations_are_cut_and_the_report_says_so(monkeypatch, passes, wo
 
 def test_no_progress_also_silences_the_simulations_inside(monkeypatch, capsys):
     monkeypatch.setenv("HALFBATCH_PROGRESS", "1")
-    monkeypatch.setattr(
-        "halfbatch._support.progress._DELAY", 0
-    )  # as if each took seconds
+    # As if each simulation took seconds.
+    monkeypatch.setattr("halfbatch._support.progress._DELAY", 0)
     hb.fit(SMALL, progress=False)
     assert not capsys.readouterr().err
 

@@ -1,4 +1,4 @@
-"""The fixtures are made up: twelve large jobs of 600 s and twelve small ones of 100 s."""
+"""Reading logs. The two small fixtures have 12 jobs of 600 s and 12 of 100 s."""
 
 import gzip
 import io
@@ -310,7 +310,7 @@ def test_dates_whose_order_is_open(read):
 def test_columns_that_state_the_same_thing(read, names, cells, unit, job, doubt):
     log = read(f"JobID|Submit|Start|End|{names}\n1|100|100|700|{cells}", unit)
     assert jobs(log) == [job]
-    assert [doubt in finding for finding in log.doubts] == [True] * bool(doubt)
+    assert [doubt in finding for finding in log.doubts] == ([True] if doubt else [])
 
 
 @pytest.mark.parametrize(
