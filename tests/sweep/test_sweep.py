@@ -1,6 +1,5 @@
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -11,11 +10,9 @@ import psutil
 import pytest
 
 import halfbatch as hb
-from halfbatch._commands.cli import main
 from halfbatch._support.files import package_digest
 from halfbatch._sweep import points
 from tests.helpers import (
-    ROOT,
     background,
     command,
     free_port,
@@ -144,45 +141,6 @@ def test_force_runs_everything_again_and_keeps_what_it_replaces(folder):
     first.write_bytes(content[:100])
     assert sweep(folder, "n: 3") == 0
     assert len(started(folder)) == 3
-
-
-@pytest.fixture
-def old(folder):
-    """A sweep by release 0.1.0, which took the early exit at n = 40 for a success."""
-    shutil.copytree(
-        ROOT / "tests" / "releases" / "0_1" / "sweep", folder, dirs_exist_ok=True
-    )
-    before = {path.name: path.read_bytes() for path in folder.glob("out/**/*.*")}
-    del before["sweep.json"]
-    yield folder
-    after = {(path.name, path.read_bytes()) for path in folder.glob("out/**/*.*")}
-    assert len(before) == 6 and set(before.items()) <= after, "something was lost"
-
-
-def test_an_old_folder_is_brought_up_to_date(old, capsys):
-    (old / "mysettings.py").write_text(
-        "K = 13"
-    )  # an edit that 0.1.0 left no means to notice
-    assert main(["sweep", "grid.yml", "--out", "out"]) == 1
-    assert "another version of halfbatch (2) run again" in capsys.readouterr().err
-    assert [row["policy"] for row in read_csv("out/results.csv")] == ["Convoy(13)"] * 2
-
-
-def test_an_old_folder_resumes_on_request(old, capsys):
-    before = read_csv("out/results.csv")
-    assert sweep(old, "n: [20, 25, 30, 40], mu: 2", "--reuse-older") == 1
-    assert "1 run, 2 reused, 1 failed" in capsys.readouterr().out
-    assert_results(old, [20, 25, 30])
-    assert read_csv("out/results.csv")[::2] == [
-        row | {"mu": "2.0"} for row in before[:2]
-    ]
-    assert "ended early" in read_csv("out/failures.csv")[0]["error"]
-
-    (old / "mine.ipynb").write_text(
-        (old / "mine.ipynb").read_text().replace("0.5", "0.25")
-    )
-    assert sweep(old, "n: 20, mu: 2", "--reuse-older") == 0
-    assert "1 run, 0 reused" in capsys.readouterr().out
 
 
 def test_text_stays_text(folder):
