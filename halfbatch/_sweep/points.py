@@ -16,7 +16,7 @@ from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
 from halfbatch._support.files import package_digest, package_files
-from halfbatch._sweep import kernel_inputs, kernels
+from halfbatch._sweep import kernel_inputs, kernel_launch
 
 _ATTEMPTS = 4
 _QUIET = logging.Logger(
@@ -55,7 +55,7 @@ def run_point(
     for _ in range(_ATTEMPTS):  # kernels that start together may clash on ports
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             journal, log = Path(folder, "inputs"), Path(folder, "log")
-            error = _execute(notebook, kernels.manager(kernel, chapter), journal, log)
+            error = _execute(notebook, kernel_launch.manager(kernel, chapter), journal, log)
             inputs = kernel_inputs.read_journal(str(journal))
         if not error.startswith("the kernel did not start"):
             break

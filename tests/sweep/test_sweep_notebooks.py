@@ -12,7 +12,7 @@ import pytest
 
 import halfbatch as hb
 from halfbatch._support.files import package_digest
-from halfbatch._sweep import kernel_inputs, kernels
+from halfbatch._sweep import kernel_inputs, kernel_launch
 from halfbatch._sweep.points import recorded, run_point
 from tests.helpers import read_csv
 from tests.sweep.sweeping import sweep, write_notebook
@@ -98,7 +98,7 @@ def test_a_module_is_seen_when_it_loads_from_its_bytecode(
     folder, monkeypatch, platform
 ):
     monkeypatch.setattr(
-        kernels, "sys", SimpleNamespace(**vars(sys) | {"platform": platform})
+        kernel_launch, "sys", SimpleNamespace(**vars(sys) | {"platform": platform})
     )
     (folder / "mine.py").write_text("K = 2")
     subprocess.run([sys.executable, "-m", "compileall", "-q", "mine.py"], check=True)
