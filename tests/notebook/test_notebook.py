@@ -1,6 +1,5 @@
 import json
 import math
-from contextlib import nullcontext
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -166,10 +165,9 @@ def test_chosen_cycles_hold_the_same_jobs_in_any_time_unit(read, b):
         notebook.choose_cycles(None, system(n=1000, mu=4, b=b)), abs=1
     )
     run = hb.simulate(minutes, hb.Convoy(5), cycles=cycles, seed=1)
+    # A cycle's length varies by under 0.6 of it.
     error = (run.throughput_ci[1] / run.throughput - 1) + 4 * 0.6 / math.sqrt(cycles)
-    assert run.jobs == pytest.approx(
-        1e8, rel=error
-    )  # a cycle's length varies by under 0.6 of it
+    assert run.jobs == pytest.approx(1e8, rel=error)
 
 
 @pytest.mark.filterwarnings("ignore:.*too few")
@@ -196,15 +194,8 @@ def test_quantiles_become_columns(read):
     )
 
 
-@pytest.mark.parametrize("interactive", [False, True])
-def test_an_unknown_name_is_refused_only_in_a_batch_run(read, interactive):
-    shell = SimpleNamespace(parent_header={"content": {"allow_stdin": interactive}})
+def test_an_injected_name_that_the_notebook_lacks_is_refused(read):
     cells = ["", "# Parameters\nn = 1", "# Parameters\nn = 1\nnn = 2"]
-    namespace = {"In": cells, "n": 1, "get_ipython": lambda: shell}
-    with (
-        nullcontext()
-        if interactive
-        else pytest.raises(ValueError, match="Did you mean 'n'")
-    ):
-        notebook.read_parameters(namespace, n=notebook.whole())
-    assert read()[0] == ({"n": 1} if interactive else {})
+    with pytest.raises(ValueError, match="Did you mean 'n'"):
+        notebook.read_parameters({"In": cells, "n": 1}, n=notebook.whole())
+    assert read()[0] == {}
