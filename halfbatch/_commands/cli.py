@@ -7,13 +7,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from halfbatch._commands import fit, frontier
+from halfbatch._commands import fit, frontier, sweep
 from halfbatch._support import validate
 from halfbatch._support.text import read_number, read_whole
 from halfbatch._version import __version__
 
+_FIGURES = range(1, 6)
+
 
 class _Parser(argparse.ArgumentParser):
+    """A parser whose errors take one line, and which knows --version."""
+
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
         super().__init__(allow_abbrev=False, **options)
@@ -26,6 +30,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, or on the command line, and give its exit status."""
     arguments = _parser().parse_args(argv)
     try:
         return arguments.run(arguments) or 0
@@ -59,84 +64,58 @@ def _parser() -> _Parser:
     fit.add_arguments(
         command("fit", fit.run, "Advise on scheduling large jobs, from a job log.")
     )
+    sweep.add_arguments(
+        command("sweep", sweep.run, "Run a notebook over a grid of parameters.")
+    )
+    _add_reproduce_arguments(
+        command(
+            "reproduce", _reproduce, "Simulate the figures at the paper's sample sizes."
+        )
+    )
+    _add_book_arguments(
+        command(
+            "book", _book, "Write the book's sources to a folder and build the site."
+        )
+    )
+    return parser
 
-    sweep = command("sweep", _sweep, "Run a notebook over a grid of parameters.")
-    sweep.add_argument(
-        "grid", type=Path, help="YAML file with `notebook` and `parameters`"
-    )
-    sweep.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="results folder"
-    )
-    sweep.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler"
-    )
-    sweep.add_argument(
-        "--wait", default="10m", metavar="TIME", help="for a Dask worker: 10m"
-    )
-    sweep.add_argument(
-        "--kernel", metavar="NAME", help="a Jupyter kernel; default: this Python"
-    )
-    reuse = sweep.add_mutually_exclusive_group()
-    reuse.add_argument("--force", action="store_true", help="run every point again")
-    reuse.add_argument(
-        "--reuse-older",
-        action="store_true",
-        help="keep points run by another halfbatch version",
-    )
 
-    again = command(
-        "reproduce", _reproduce, "Simulate the figures at the paper's sample sizes."
-    )
-    again.add_argument(
-        "--out", type=Path, default="data", metavar="DIR", help="default: data"
-    )
-    again.add_argument(
+def _add_reproduce_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, default="data", metavar="DIR", help="default: data")
+    add(
         "--figure",
         type=int,
-        choices=range(1, 6),
+        choices=_FIGURES,
         action="append",
         help="default: all five",
     )
-    again.add_argument("--scale", default="1", help="share of the paper's sample sizes")
-    again.add_argument(
+    add("--scale", default="1", help="share of the paper's sample sizes")
+    add(
         "--repeats",
         default="0",
         metavar="N",
         help="instead, repeat figure 4's close calls N times",
     )
-    again.add_argument(
-        "--force", action="store_true", help="replace results instead of resuming"
-    )
-    for parallel in (sweep, again):
-        parallel.add_argument(
-            "--workers", metavar="N", help="default: one for each core"
-        )
-
-    book = command(
-        "book", _book, "Write the book's sources to a folder and build the site."
-    )
-    book.add_argument("folder", type=Path, metavar="DIR")
-    book.add_argument("--no-build", action="store_true", help="only write the sources")
-    return parser
-
-
-def _sweep(arguments: argparse.Namespace) -> int:
-    from halfbatch._sweep.sweep import sweep
-
-    return int(sweep(arguments) > 0)
+    add("--force", action="store_true", help="replace results instead of resuming")
+    add("--workers", metavar="N", help="default: one for each core")
 
 
 def _reproduce(arguments: argparse.Namespace) -> None:
     from halfbatch._commands.reproduce import reproduce
 
-    reproduce(
-        arguments.out,
-        arguments.figure or [1, 2, 3, 4, 5],
-        validate.real("--scale", read_number("--scale", arguments.scale), 1e-6, 1000),
-        read_whole("--repeats", arguments.repeats, 0, 1000),
-        read_whole("--workers", arguments.workers, 1, 1024),
-        arguments.force,
-    )
+    figures = arguments.figure or list(_FIGURES)
+    scale = read_number("--scale", arguments.scale)
+    scale = validate.real("--scale", scale, low=1e-6, high=1000)
+    repeats = read_whole("--repeats", arguments.repeats, 0, 1000)
+    workers = read_whole("--workers", arguments.workers, 1, 1024)
+    reproduce(arguments.out, figures, scale, repeats, workers, force=arguments.force)
+
+
+def _add_book_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR")
+    add("--no-build", action="store_true", help="only write the sources")
 
 
 def _book(arguments: argparse.Namespace) -> None:

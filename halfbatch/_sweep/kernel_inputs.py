@@ -28,7 +28,7 @@ def stamp(path: str) -> str | None:
 
 
 def watch(journal: str, ignored: set[str]) -> None:
-    """From now on, add a line to `journal` for each file read, as it was then, or written."""
+    """From now on, add a line to `journal` for each file read or written."""
     lines = open(journal, "a", buffering=1)  # noqa: SIM115  # for the kernel's whole life
     start, seen = os.path.join(os.getcwd(), ""), set()
     standard = os.path.join(os.path.dirname(os.__file__), "")
@@ -64,7 +64,7 @@ def watch(journal: str, ignored: set[str]) -> None:
 
 
 def read_journal(journal: str) -> dict[str, str | None] | None:
-    """The stamps of the inputs, without outputs and scratch files. None if nothing watched."""
+    """The stamps of the inputs, without scratch files. None if nothing watched."""
     if not os.path.exists(journal):
         return None
     with open(journal) as lines:

@@ -1,87 +1,125 @@
-"""Starting a fresh kernel: on Linux by a fork, which saves its imports, and otherwise as usual."""
+"""Starting a fresh kernel for a point: on Linux by a fork, and elsewhere as usual.
+
+Most of a kernel's start goes on imports. So we keep a *template*, a process that has
+done those imports and never runs a notebook (kernel_template.py), and each point's
+kernel is a fork of it. No point can then leave anything behind for another.
+
+Jupyter starts a kernel through a *provisioner*, which expects a `Popen` in return. Ours
+asks the template for a fork, and returns a stand-in. The fork is the template's child,
+and not ours, so the stand-in also has to ask the template whether it has ended.
+"""
 
 import json
 import os
 import subprocess
 import sys
 import threading
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from jupyter_client import AsyncKernelManager, LocalProvisioner
 from jupyter_client.kernelspec import KernelSpecManager
 
-# Other people's notebooks get none of this, as they may set variables that an import reads.
+# Only for chapters: another notebook may set a variable that these imports read.
 _CHAPTER_IMPORTS = (
     "import halfbatch.plot, pandas, scipy.stats, sympy; halfbatch.simulate"
 )
-_templates: dict[bool, Any] = {}
-_lock = threading.Lock()
 
 
 def manager(kernel: str | None, chapter: bool) -> AsyncKernelManager:
-    """For the installed kernel of this name, or by default for this very Python."""
+    """The manager of a new kernel: the installed one of this name, or this Python's."""
     if kernel:
         return AsyncKernelManager(kernel_name=kernel)
-    specs = KernelSpecManager(
-        kernel_dirs=[]
-    )  # leaves only ipykernel's own, on sys.executable
-    found = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
+    # With no folders to search, only ipykernel's own is left, on sys.executable.
+    specs = KernelSpecManager(kernel_dirs=[])
+    own = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
     if sys.platform == "linux":
-        found.provisioner = _Forker(kernel_spec=found.kernel_spec, parent=found)
-        found.provisioner.chapter = chapter
-    return found
+        forker = _Forker(kernel_spec=own.kernel_spec, parent=own)
+        if chapter:
+            forker.imports = _CHAPTER_IMPORTS
+        own.provisioner = forker
+    return own
+
+
+class _Template:
+    """Our end of a template process. The threads of all points share it."""
+
+    def __init__(self, imports: str, log: IO[str]) -> None:
+        script = Path(__file__).with_name("kernel_template.py")
+        self._lock = threading.Lock()
+        self.process: Any = subprocess.Popen(
+            [sys.executable, script, imports],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            bufsize=0,
+            start_new_session=True,  # out of reach of the terminal's Ctrl-C
+        )
+
+    def ask(self, request: dict[str, Any]) -> Any:
+        """The template's answer. Raises EOFError if the template is gone."""
+        with self._lock:
+            try:
+                self.process.stdin.write(json.dumps(request).encode() + b"\n")
+                return json.loads(self.process.stdout.readline())
+            except (OSError, ValueError):
+                raise EOFError from None
+
+
+_templates: dict[str, _Template] = {}
+_templates_lock = threading.Lock()
+
+
+def _template_with(imports: str, log: IO[str]) -> _Template:
+    """The template that has run `imports`. A new one writes its errors to `log`."""
+    with _templates_lock:
+        template = _templates.get(imports)
+        if template is None or template.process.poll() is not None:
+            template = _Template(imports, log)
+            _templates[imports] = template
+        return template
 
 
 class _Forker(LocalProvisioner):
-    chapter = False
+    """The provisioner that forks a template, where Jupyter's own would run `cmd`."""
+
+    imports = ""
 
     async def launch_kernel(self, cmd: list[str], **options: Any) -> Any:
-        with _lock:
-            if (
-                self.chapter not in _templates
-                or _templates[self.chapter].poll() is not None
-            ):
-                script = Path(__file__).with_name("kernel_template.py")
-                _templates[self.chapter] = subprocess.Popen(
-                    [sys.executable, script, _CHAPTER_IMPORTS * self.chapter],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=options["stderr"],
-                    bufsize=0,
-                    start_new_session=True,
-                )
-        arguments = cmd[cmd.index("-m") + 1 :]
-        request = [arguments, os.getcwd(), options["env"], options["stderr"].name]
-        self.process = fork = _Fork(_templates[self.chapter], request)  # type: ignore[assignment]
-        self.pid = self.pgid = fork.pid
+        log = options["stderr"]
+        template = _template_with(self.imports, log)
+        launch = {
+            "arguments": cmd[cmd.index("-m") + 1 :],
+            "folder": os.getcwd(),
+            "environment": options["env"],
+            "log": log.name,
+        }
+        try:
+            pid = template.ask({"launch": launch})
+        except EOFError:
+            raise RuntimeError("Python could not load the kernel") from None
+        self.process = _Fork(template, pid)  # type: ignore[assignment]
+        self.pid = pid
+        self.pgid = pid
         return self.connection_info
 
 
 class _Fork:
-    """As much of `Popen` as a provisioner uses. Only the template can ask how its child ended."""
+    """As much of `Popen` as a provisioner uses."""
 
-    stdin = stdout = stderr = returncode = None
+    stdin = stdout = stderr = None
 
-    def __init__(self, template: Any, request: list[Any]) -> None:
+    def __init__(self, template: _Template, pid: int) -> None:
         self.template = template
-        self.pid = self._ask(request, None)
-        if self.pid is None:
-            raise RuntimeError("Python could not load the kernel")
-
-    def _ask(self, request: Any, otherwise: int | None) -> Any:
-        with (
-            _lock,
-            suppress(OSError, ValueError),
-        ):  # the template is gone, and so are its kernels
-            self.template.stdin.write(json.dumps(request).encode() + b"\n")
-            return json.loads(self.template.stdout.readline())
-        return otherwise
+        self.pid = pid
+        self.returncode: int | None = None
 
     def poll(self) -> int | None:
         if self.returncode is None:
-            self.returncode = self._ask(self.pid, 1)
+            try:
+                self.returncode = self.template.ask({"poll": self.pid})
+            except EOFError:  # a kernel ends with its template
+                self.returncode = 1
         return self.returncode
 
     wait = poll  # called only once it has ended

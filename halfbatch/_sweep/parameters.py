@@ -1,169 +1,180 @@
-"""A notebook's parameters cell, read as Python, and the values that a grid may give it."""
+"""A notebook's parameters cell, read as Python: its names, and their misuse.
+
+Papermill sets a grid's values in a new cell, just after the parameters cell. So the
+parameters cell itself sees only the defaults, and a later cell can undo the grid.
+"""
 
 import ast
 import re
 import sys
 from collections.abc import Collection
-from contextlib import suppress
-from typing import Any
 
-from halfbatch._support.text import read_number
+from nbformat import NotebookNode
 
-_FLAGS = dict.fromkeys(["true", "yes", "on", "y", "1"], True)
-_FLAGS |= dict.fromkeys(["false", "no", "off", "n", "0"], False)
+from halfbatch._sweep.values import Kind
+
+_ANNOTATED: dict[str, Kind] = {
+    "bool": "bool",
+    "int": "int",
+    "float": "float",
+    "str": "str",
+}
+_COLLECTIONS = (ast.List, ast.Tuple, ast.Set, ast.Dict, ast.ListComp)
 _ARITHMETIC = (ast.Constant, ast.BinOp, ast.UnaryOp, ast.operator, ast.USub)
 
 
-def declared_kinds(notebook: Any) -> dict[str, str]:
-    """Each parameter's kind: bool, int, float, number, str, optional str, collection or unknown."""
-    kinds: dict[str, str] = {}
-    for statement in _statements(_cells_from_parameters(notebook)[0]):
-        if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
-            for target in getattr(statement, "targets", None) or [statement.target]:  # type: ignore[union-attr]
-                kinds |= _kinds(
-                    target, statement.value, getattr(statement, "annotation", None)
-                )
+def declared_kinds(notebook: NotebookNode) -> dict[str, Kind]:
+    """The kind of each name that the parameters cell sets."""
+    cell = _cells_from_parameters(notebook)[0]
+    kinds: dict[str, Kind] = {}
+    for statement in _statements(cell):
+        if isinstance(statement, ast.Assign):
+            for target in statement.targets:
+                kinds |= _assigned_kinds(target, statement.value)
+        elif isinstance(statement, ast.AnnAssign) and statement.value:
+            annotation = ast.unparse(statement.annotation)
+            kinds |= _assigned_kinds(statement.target, statement.value, annotation)
         elif not isinstance(statement, ast.FunctionDef | ast.ClassDef):
-            kinds = dict.fromkeys(_names(statement, ast.Store), "unknown") | kinds
+            kinds = _unknown_kinds(statement) | kinds
     if not kinds:
         raise ValueError("its cell tagged `parameters` sets none")
     return kinds
 
 
-def _kinds(
-    target: ast.expr, default: ast.expr, annotation: ast.expr | None
-) -> dict[str, str]:
-    if not isinstance(target, ast.Name):  # n, lam = 10, 0.5
-        parts = zip(
-            getattr(target, "elts", ()), getattr(default, "elts", ()), strict=False
-        )
-        known = {
-            name: kind for pair in parts for name, kind in _kinds(*pair, None).items()
-        }
-        return dict.fromkeys(_names(target, ast.Store), "unknown") | known
-    types = set(re.findall(r"\w+", ast.unparse(annotation) if annotation else ""))
+def _assigned_kinds(
+    target: ast.expr, default: ast.expr, annotation: str = ""
+) -> dict[str, Kind]:
+    """The kinds that `target: annotation = default` declares."""
+    if isinstance(target, ast.Name):
+        return {target.id: _kind(default, annotation)}
+    kinds = _unknown_kinds(target)
+    sequence = ast.Tuple | ast.List
+    if isinstance(target, sequence) and isinstance(default, sequence):  # a, b = 1, 2
+        for part, value in zip(target.elts, default.elts, strict=False):
+            kinds |= _assigned_kinds(part, value)
+    return kinds
+
+
+def _unknown_kinds(node: ast.AST) -> dict[str, Kind]:
+    return dict.fromkeys(_names_set(node), "unknown")
+
+
+def _kind(default: ast.expr, annotation: str) -> Kind:
+    """What the annotation implies, or else the default."""
+    if isinstance(default, _COLLECTIONS):
+        return "collection"
+    types = set(re.findall(r"\w+", annotation))
     types -= {"None", "Optional", "Union", "typing"}
-    constants = {
-        type(node.value) for node in ast.walk(default) if isinstance(node, ast.Constant)
-    }
-    if isinstance(default, ast.List | ast.Tuple | ast.Set | ast.Dict | ast.ListComp):
-        kind = "collection"
-    elif len(types) == 1 and types <= {"bool", "int", "float", "str"}:
-        kind = types.pop()
-    elif len(types) > 1 or not all(
-        isinstance(node, _ARITHMETIC) for node in ast.walk(default)
-    ):
-        kind = "unknown"
-    else:  # `mu = 2` does not say that mu is whole
-        order = {str: "str", float: "float", int: "number", bool: "bool"}
-        kind = next((order[each] for each in order if each in constants), "unknown")
-    return {
-        target.id: "optional str" if kind == "str" and type(None) in constants else kind
-    }
+    if len(types) > 1:
+        return "unknown"
+
+    nodes = list(ast.walk(default))
+    constants = {type(node.value) for node in nodes if isinstance(node, ast.Constant)}
+    if types & _ANNOTATED.keys():
+        kind = _ANNOTATED[types.pop()]
+    elif all(isinstance(node, _ARITHMETIC) for node in nodes):
+        kind = _kind_of_constants(constants)
+    else:
+        return "unknown"
+    if kind == "str" and type(None) in constants:
+        return "optional str"
+    return kind
 
 
-def read_value(name: str, kind: str, text: str, quoted: bool) -> Any:
-    """What a grid's `text` means for a parameter of this kind."""
-    word = text.strip().lower()
-    if kind == "collection":
-        raise ValueError(
-            f"{name} is a collection in the notebook, and a grid gives single values. "
-            "Make it text, and split that in the next cell"
-        )
-    if not quoted and (word in ("null", "~") or (word == "none" and kind != "str")):
-        return None
-    if kind.endswith("str") or (quoted and kind == "unknown"):
-        return text
-    if kind == "bool" and word not in _FLAGS:
-        raise ValueError(f"{name} is a flag, so it must be true or false, got {text!r}")
-    if kind == "bool" or (kind == "unknown" and word in ("true", "false")):
-        return _FLAGS[word]
-    if word in ("none", ""):
-        return None
-    if kind == "unknown" and re.fullmatch(r"yes|no|on|off|0\d+", word):
-        raise ValueError(
-            f"{name} = {text} is unclear, as its default has no type. Put it in quotes if it is "
-            f"text, or annotate the parameter, as in `{name}: bool = None`"
-        )
-    if kind != "int" and re.fullmatch(r"[+-]?\.?inf", word):
-        return float(word.replace(".", ""))
-    try:
-        number = read_number(name, text)
-    except ValueError:
-        if kind != "unknown" or re.fullmatch(r"[\d.]+,[\d,.]+", text):
-            raise
-        return text
-    if kind == "int" and not isinstance(number, int):
-        raise ValueError(
-            f"{name} must be a whole number, as the notebook declares, got {text}"
-        )
-    return (
-        float(number)
-        if kind == "float" or (kind == "unknown" and "." in text)
-        else number
-    )
+def _kind_of_constants(types: Collection[type]) -> Kind:
+    """The kind of arithmetic on constants of these types, such as 1 / 2 - 0.1."""
+    if str in types:
+        return "str"
+    if float in types:
+        return "float"
+    if int in types:
+        return "number"  # `mu = 2` does not say that mu is whole
+    if bool in types:
+        return "bool"
+    return "unknown"
 
 
-def check_uses(notebook: Any, swept: Collection[str]) -> None:
-    """Papermill sets its values just after the parameters cell: not within it, nor again later."""
+def check_uses(notebook: NotebookNode, swept: Collection[str]) -> None:
+    """Refuse, or warn of, code that would ignore the grid's values of `swept`."""
     first, *later = _cells_from_parameters(notebook)
     for statement in _statements(first):
-        used = [name for name in _names(statement, ast.Load) if name in swept]
-        stored = _names(statement, ast.Store)
-        derived = [name for name in stored if name not in swept]
-        if used and derived and not isinstance(statement, ast.FunctionDef):
-            raise ValueError(
-                f"{derived[0]} is computed from {used[0]} inside the parameters cell, so it would "
-                "ignore the grid. Move that line to the next cell"
-            )
-        if used and not stored and not isinstance(statement, ast.FunctionDef):
-            _warn(
-                f"`{ast.unparse(statement):.60}` in the parameters cell sees the default {used[0]}"
-            )
+        if not isinstance(statement, ast.FunctionDef):
+            _check_use_of_default(statement, swept)
     for cell in later:
-        with suppress(ValueError):  # running the cell will tell
-            for statement in _statements(cell):
-                if isinstance(getattr(statement, "value", None), ast.Constant):
-                    for name in set(_names(statement, ast.Store)) & set(swept):
-                        _warn(
-                            f"a later cell replaces the grid's {name}: {ast.unparse(statement)}"
-                        )
+        for statement in _statements_if_python(cell):
+            _warn_of_replacement(statement, swept)
+
+
+def _check_use_of_default(statement: ast.stmt, swept: Collection[str]) -> None:
+    used = [name for name in _names_read(statement) if name in swept]
+    if not used:
+        return
+    assigned = _names_set(statement)
+    derived = [name for name in assigned if name not in swept]
+    if derived:
+        raise ValueError(
+            f"{derived[0]} is computed from {used[0]} inside the parameters cell, so "
+            "it would ignore the grid. Move that line to the next cell"
+        )
+    if not assigned:
+        code = ast.unparse(statement)
+        _warn(f"`{code:.60}` in the parameters cell sees the default {used[0]}")
+
+
+def _warn_of_replacement(statement: ast.stmt, swept: Collection[str]) -> None:
+    sets_constant = isinstance(getattr(statement, "value", None), ast.Constant)
+    if not sets_constant:
+        return
+    for name in _names_set(statement):
+        if name in swept:
+            _warn(f"a later cell replaces the grid's {name}: {ast.unparse(statement)}")
 
 
 def _warn(message: str) -> None:
     print(f"halfbatch: warning: {message}", file=sys.stderr)
 
 
-def _cells_from_parameters(notebook: Any) -> list[str]:
+def _cells_from_parameters(notebook: NotebookNode) -> list[NotebookNode]:
+    """The parameters cell and the code after it, but for the cell of an earlier run."""
     cells = [
-        (c.source, c.metadata.get("tags", []))
-        for c in notebook.cells
-        if c.cell_type == "code"
+        cell
+        for cell in notebook.cells
+        if cell.cell_type == "code" and not _is_tagged(cell, "injected-parameters")
     ]
-    for index, (_, tags) in enumerate(cells):
-        if "parameters" in tags:
-            return [
-                text
-                for text, tags in cells[index:]
-                if "injected-parameters" not in tags
-            ]
+    for index, cell in enumerate(cells):
+        if _is_tagged(cell, "parameters"):
+            return cells[index:]
     raise ValueError("it has no code cell tagged `parameters`")
 
 
-def _statements(cell: str) -> list[ast.stmt]:
+def _is_tagged(cell: NotebookNode, tag: str) -> bool:
+    return tag in cell.metadata.get("tags", [])
+
+
+def _statements(cell: NotebookNode) -> list[ast.stmt]:
     from IPython.core.inputtransformer2 import TransformerManager
 
     try:
-        return ast.parse(
-            TransformerManager().transform_cell(cell)
-        ).body  # without magics
+        without_magics = TransformerManager().transform_cell(cell.source)
+        return ast.parse(without_magics).body
     except SyntaxError as error:
         raise ValueError(f"its parameters cell is not Python: {error}") from None
 
 
-def _names(node: ast.AST, context: type) -> list[str]:
-    return [
-        n.id
-        for n in ast.walk(node)
-        if isinstance(n, ast.Name) and isinstance(n.ctx, context)
-    ]
+def _statements_if_python(cell: NotebookNode) -> list[ast.stmt]:
+    try:
+        return _statements(cell)
+    except ValueError:  # running the cell will tell
+        return []
+
+
+def _names_set(node: ast.AST) -> list[str]:
+    return [name.id for name in _names(node) if isinstance(name.ctx, ast.Store)]
+
+
+def _names_read(node: ast.AST) -> list[str]:
+    return [name.id for name in _names(node) if isinstance(name.ctx, ast.Load)]
+
+
+def _names(node: ast.AST) -> list[ast.Name]:
+    return [part for part in ast.walk(node) if isinstance(part, ast.Name)]

@@ -1,7 +1,6 @@
-"""Running one point of a sweep. Text goes in and text comes out, so it can run on any host."""
+"""Running one point of a sweep. Text goes in and out, so it can run on any host."""
 
 import inspect
-import json
 import logging
 import signal
 import tempfile
@@ -17,6 +16,9 @@ from papermill.parameterize import parameterize_notebook
 
 from halfbatch._support.files import package_digest, package_files
 from halfbatch._sweep import kernel_inputs, kernel_launch
+from halfbatch._sweep.records import recorded
+
+__all__ = ["Executed", "cell_error", "recorded", "run_point"]
 
 _ATTEMPTS = 4
 _QUIET = logging.Logger(
@@ -36,9 +38,9 @@ def run_point(
     kernel: str | None = None,
     chapter: bool = False,
 ) -> Executed:
-    """Run a notebook through papermill, in a fresh kernel: `kernel`, or else this Python's.
+    """Run a notebook through papermill in a fresh kernel: `kernel`, or this Python's.
 
-    `code` is the caller's `package_digest`. A `chapter` starts with its libraries loaded.
+    `code` is the caller's `package_digest`. A `chapter` has its libraries preloaded.
     """
     if package_digest() != code:
         return Executed(
@@ -55,7 +57,9 @@ def run_point(
     for _ in range(_ATTEMPTS):  # kernels that start together may clash on ports
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             journal, log = Path(folder, "inputs"), Path(folder, "log")
-            error = _execute(notebook, kernel_launch.manager(kernel, chapter), journal, log)
+            error = _execute(
+                notebook, kernel_launch.manager(kernel, chapter), journal, log
+            )
             inputs = kernel_inputs.read_journal(str(journal))
         if not error.startswith("the kernel did not start"):
             break
@@ -104,7 +108,8 @@ def _execute(notebook: Any, manager: Any, journal: Path, log: Path) -> str:
             else f"status {status}"
         )
         hint = ". The system does that when memory runs out" * (status == -9)
-        return f"the kernel died in code cell {client.code_cells_executed}, with {how}{hint}"
+        cell = client.code_cells_executed
+        return f"the kernel died in code cell {cell}, with {how}{hint}"
     finally:
         progress.notebook_complete()
     return cell_error(notebook)
@@ -120,35 +125,7 @@ def cell_error(notebook: Any) -> str:
             if not errors:
                 return f"code cell {cell['execution_count']} failed"
             name, value = errors[-1]["ename"], errors[-1]["evalue"]
-            early = f"it ended early, with sys.exit({value}) in code cell {cell['execution_count']}"
+            number = cell["execution_count"]
+            early = f"it ended early, with sys.exit({value}) in code cell {number}"
             return early if name == "SystemExit" else f"{name}: {value}"
     return ""
-
-
-def recorded(notebook: str) -> tuple[dict[str, Any], list[dict[str, Any]], set[str]]:
-    """What `halfbatch.notebook` left in a notebook: parameters, results, and whose code it was.
-
-    A later value of a parameter replaces an earlier one. Numbers join the latest row of their
-    label if they add to it, and those without a label join every row.
-    """
-    cells = json.loads(notebook or "{}").get("cells", [])
-    outputs = [
-        output.get("data", {}) for cell in cells for output in cell.get("outputs", [])
-    ]
-    documents = [output.get("application/json") for output in outputs]
-    entries = [
-        d["halfbatch"] for d in documents if isinstance(d, dict) and "halfbatch" in d
-    ]
-    parameters = {
-        k: v for entry in entries for k, v in entry.get("parameters", {}).items()
-    }
-    rows, latest = [], {}  # type: list[dict[str, Any]], dict[str | None, dict[str, Any]]
-    for row in (row for entry in entries for row in entry.get("results", [])):
-        if latest.get(row["policy"], {}).keys() & row.keys() == {"policy"}:
-            latest[row["policy"]] |= row
-        else:
-            rows.append(row)
-            latest[row["policy"]] = row
-    if len(latest) > 1 and [row["policy"] for row in rows].count(None) == 1:
-        rows = [latest[None] | row for row in rows if row["policy"] is not None]
-    return parameters, rows, {entry["code"] for entry in entries}

@@ -1,210 +1,356 @@
-"""The summary figure of a sweep: each recorded number against the swept parameter, by policy."""
+"""The summary figure of a sweep: each recorded number against a swept parameter.
+
+A *metric* is a column of numbers. The longest axis of numbers runs *across*, and each
+combination of the other axes is a *panel*, which has a plot for each metric. In a plot,
+a *series* joins the rows of one label.
+"""
 
 import io
 import math
 import re
 import textwrap
 from collections import Counter, defaultdict
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib import style
+from matplotlib.axes import Axes as Plot
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-_Row = dict[str, Any]
-Run = tuple[_Row, list[_Row]]  # a point, and its results
-_MOST_METRICS, _MOST_PANELS = 6, 12
-_COLOURS = [
-    "C0",
-    "C1",
-    "C2",
-    "C3",
-    "C4",
-    "#8c564b",
-    "#17a2b8",
-    "#d65fa8",
-    "#8a8a00",
-    "#222222",
-]
+from halfbatch._sweep.grid import Axes, Point
+from halfbatch._sweep.records import Row
+
+PointRows = tuple[Point, list[Row]]
+_Series = list[tuple[float, Row]]  # each row, and how far across it lies
+_Look = dict[str, Any]  # options of Matplotlib's `plot`
+
+_MOST_METRICS = 6
+_MOST_PANELS = 12
+_COLOURS = ["C0", "C1", "C2", "C3", "C4"]
+_COLOURS += ["#8c564b", "#17a2b8", "#d65fa8", "#8a8a00", "#222222"]
 _MARKERS = "osD^vP<X>p"
-_NAMES = {"response_time": "response time, E[T]", "throughput": "throughput, X"}
-_GREY: dict[str, Any] = {"color": "#c4c4c4", "marker": ".", "zorder": 1}
+_GREY: _Look = {"color": "#c4c4c4", "marker": ".", "zorder": 1}
+_TITLES = {"response_time": "response time, E[T]", "throughput": "throughput, X"}
 
 
-def pictures(axes: dict[str, list[Any]], runs: list[Run]) -> dict[str, bytes]:
+class _Place(NamedTuple):
+    """Where the rows of a label are drawn."""
+
+    group: str  # begins the title of its panels
+    entry: str  # in the legend
+    series: str
+
+
+_Panel = dict[_Place, _Series]
+
+
+class _Across(NamedTuple):
+    """The parameter that runs across every plot."""
+
+    name: str
+    values: list[Any]
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(map(_is_number, self.values))
+
+
+class _Layout(NamedTuple):
+    rows: int
+    columns: int
+    panel_is_row: bool  # or else it is a column
+    shared_axis: Literal["row", "col", "none"]
+
+
+def pictures(axes: Axes, results: list[PointRows]) -> dict[str, bytes]:
+    """The figure's files, by their endings: png and svg."""
+    png = io.BytesIO()
+    svg = io.BytesIO()
     # Users' text stays text: a dollar sign would start mathematics.
     with style.context(["default", "halfbatch.book", {"text.parse_math": False}]):
-        figure, files = draw(axes, runs), {"png": io.BytesIO(), "svg": io.BytesIO()}
-        figure.savefig(files["png"], format="png", dpi=130)
+        figure = draw(axes, results)
+        figure.savefig(png, format="png", dpi=130)
         figure.set_layout_engine("none")  # laying out is half the cost, and is done
-        figure.savefig(files["svg"], format="svg", metadata={"Date": None})
-    return {kind: file.getvalue() for kind, file in files.items()}
+        figure.savefig(svg, format="svg", metadata={"Date": None})
+    return {"png": png.getvalue(), "svg": svg.getvalue()}
 
 
-def draw(axes: dict[str, list[Any]], runs: list[Run]) -> Figure:
-    """The longest axis of numbers runs across, and the other axes make the panels."""
-    rows = [row for _, results in runs for row in results]
-    names = dict.fromkeys(name for row in rows for name in row if _is_number(row[name]))
-    limits = {name + end for name in names for end in ("_low", "_high")}
-    metrics = [name for name in names if name not in limits]
+def draw(axes: Axes, results: list[PointRows]) -> Figure:
+    """The figure of a grid's `axes`, from the rows that each point recorded."""
+    rows = [row for _, point_rows in results for row in point_rows]
+    metrics, has_intervals = _find_metrics(rows)
     if not metrics:
-        (figure := Figure()).text(0.5, 0.5, "No numbers were recorded", ha="center")
+        figure = Figure()
+        figure.text(0.5, 0.5, "No numbers were recorded", ha="center")
         return figure
-    varied = [name for name in axes if len(axes[name]) > 1] or list(axes)[:1]
-    numeric = {name: all(map(_is_number, axes[name])) for name in varied}
-    across = max(varied, key=lambda name: (numeric[name], len(axes[name])), default="")
-    values, places = axes.get(across, [None]), _places(runs)
-    panels: Any = defaultdict(lambda: defaultdict(list))
-    for point, results in runs:
-        others = [f"{name} = {_text(point[name])}" for name in varied if name != across]
-        x = point[across] if numeric.get(across) else values.index(point.get(across))
-        for row in results:
-            group, key, line = places[row["policy"]]
-            panels[", ".join(filter(None, [group, *others]))][key, line].append(
-                (x, row)
-            )
-    keys = Counter(places[row["policy"]][1] for row in rows)
-    named = [key for key in keys if key in dict(keys.most_common(len(_COLOURS)))]
-    looks: dict[str, Any] = {
-        name: {"color": colour, "marker": marker}
-        for name, colour, marker in zip(named, _COLOURS, _MARKERS, strict=False)
-    }
 
-    titles, shown = list(panels)[:_MOST_PANELS], metrics[:_MOST_METRICS]
-    turned = not 1 < len(titles) <= 4 and len(shown) <= 4  # metrics side by side
-    down, wide = (len(titles), len(shown)) if turned else (len(shown), len(titles))
-    height = (3.2 if down == 1 else 2.4) * down + 0.25 * math.ceil(len(named) / 2) + 0.5
-    figure = Figure((max(3.2 * wide + 0.6, 7.6), height))
-    alike: Any = not any(group for group, *_ in places.values()) and (
-        "col" if turned else "row"
-    )
-    grid = figure.subplots(down, wide, squeeze=False, sharex=True, sharey=alike)
-    for title, strip in zip(titles, grid if turned else grid.T, strict=True):
-        for metric, ax in zip(shown, strip, strict=True):
-            for index, ((key, _), series) in enumerate(panels[title].items()):
-                if not numeric.get(
-                    across
-                ):  # side by side, or the intervals would overlap
-                    shift = 0.5 * (index + 0.5) / len(panels[title]) - 0.25
-                    series = [(x + shift, row) for x, row in series]
-                _draw_series(ax, metric, series, looks.get(key), numeric.get(across))
-            ax.set_title(textwrap.fill(title, 34) if turned or ax is strip[0] else "")
-            ax.set_ylabel(
-                _NAMES.get(metric, _text(metric)) * (turned or title == titles[0])
-            )
-    for ax in grid[-1]:
-        _mark_axis(ax, across, values)
+    across = _choose_across(axes)
+    places = _place_labels(results)
+    panels = _sort_into_panels(results, axes, across, places)
+    entries = Counter(places[row["policy"]].entry for row in rows)
+    looks = _choose_looks(entries)
 
-    legend = [
-        Line2D([], [], label=" " + _text(n), linestyle="", **looks[n])
-        for n in named
-        if n
-    ]
-    if len(keys) > len(named):
-        legend.append(
-            Line2D([], [], label=f" {len(keys) - len(named):,} other labels", **_GREY)
-        )
-    if legend:
-        fit = figure.get_figwidth() // (
-            0.7 + 0.075 * max(len(str(k.get_label())) for k in legend)
-        )
-        figure.legend(
-            handles=legend, loc="outside lower center", ncols=int(fit), frameon=False
-        )
-    notes = ["Hollow markers are simulated, with 95% intervals."] * bool(
-        limits & set(names)
-    )
-    notes += [f"{len(titles)} of {len(panels)} panels."] * (len(titles) < len(panels))
-    notes += [f"{len(shown)} of {len(metrics)} columns."] * (len(shown) < len(metrics))
+    shown_panels = dict(list(panels.items())[:_MOST_PANELS])
+    shown_metrics = metrics[:_MOST_METRICS]
+    has_groups = any(place.group for place in places.values())
+    layout = _choose_layout(len(shown_panels), len(shown_metrics), has_groups)
+    figure = Figure(_figure_size(layout, legend_entries=len(looks)))
+    _draw_panels(figure, layout, shown_panels, shown_metrics, across, looks)
+    _add_legend(figure, looks, left_out=len(entries) - len(looks))
+
+    notes = []
+    if has_intervals:
+        notes.append("Hollow markers are simulated, with 95% intervals.")
+    if len(shown_panels) < len(panels):
+        notes.append(f"{len(shown_panels)} of {len(panels)} panels.")
+    if len(shown_metrics) < len(metrics):
+        notes.append(f"{len(shown_metrics)} of {len(metrics)} columns.")
     figure.suptitle(" ".join(notes), size=10)
     return figure
 
 
-def _places(runs: list[Run]) -> dict[str | None, tuple[str, str, str]]:
-    """For each label: its group of panels, its entry in the legend, and its line."""
-    counts = Counter(
-        label for _, rows in runs for label in {row["policy"] for row in rows}
+def _find_metrics(rows: list[Row]) -> tuple[list[str], bool]:
+    """The columns of numbers that are not an interval's end, and whether any is."""
+    numeric = dict.fromkeys(
+        name for row in rows for name, value in row.items() if _is_number(value)
     )
-    # A mixture's weights change its label from point to point, yet it is one line.
-    lines = {
-        label: re.sub(r"\d+\.\d+", "…", label)
-        if label and count <= len(runs) / 2
-        else label or ""
-        for label, count in counts.items()
+    ends = {name + end for name in numeric for end in ("_low", "_high")}
+    metrics = [name for name in numeric if name not in ends]
+    return metrics, len(metrics) < len(numeric)
+
+
+def _varied(axes: Axes) -> list[str]:
+    return [name for name, values in axes.items() if len(values) > 1]
+
+
+def _choose_across(axes: Axes) -> _Across:
+    """The longest axis that varies, numbers before text. If none varies, the first."""
+    if not axes:
+        return _Across("", [None])
+    names = _varied(axes) or list(axes)[:1]
+    candidates = [_Across(name, axes[name]) for name in names]
+    return max(candidates, key=lambda axis: (axis.is_numeric, len(axis.values)))
+
+
+def _place_labels(results: list[PointRows]) -> dict[str | None, _Place]:
+    """A place for each label, with no more legend entries than colours, if it can."""
+    points_with: Counter[str | None] = Counter()
+    for _, rows in results:
+        points_with.update({row["policy"] for row in rows})
+
+    places = {}
+    for label, count in points_with.items():
+        series = label or ""
+        if count <= len(results) / 2:
+            # A mixture's weights change its label from point to point.
+            series = re.sub(r"\d+\.\d+", "…", series)
+        places[label] = _Place("", series.removesuffix(", simulated"), series)
+
+    all_have_prefixes = all(": " in place.entry for place in places.values())
+    if _lacks_colours(places) and all_have_prefixes:  # as in "figure 1: Convoy(3)"
+        for label, place in places.items():
+            group, entry = place.entry.split(": ", 1)
+            places[label] = place._replace(group=group, entry=entry)
+    if _lacks_colours(places):  # then one colour for each kind of policy
+        for label, place in places.items():
+            places[label] = place._replace(entry=re.sub(r"\d[\d.]*", "…", place.entry))
+    return places
+
+
+def _lacks_colours(places: dict[str | None, _Place]) -> bool:
+    return len({place.entry for place in places.values()}) > len(_COLOURS)
+
+
+def _sort_into_panels(
+    results: list[PointRows],
+    axes: Axes,
+    across: _Across,
+    places: dict[str | None, _Place],
+) -> dict[str, _Panel]:
+    """Every row in its series, and every series in its panel, by the panel's title."""
+    others = [name for name in _varied(axes) if name != across.name]
+    is_numeric = across.is_numeric
+    panels: dict[str, _Panel] = defaultdict(lambda: defaultdict(list))
+    for point, rows in results:
+        settings = [f"{name} = {_text(point[name])}" for name in others]
+        if is_numeric:
+            x = point[across.name]
+        else:
+            x = across.values.index(point.get(across.name))
+        for row in rows:
+            place = places[row["policy"]]
+            title = ", ".join(filter(None, [place.group, *settings]))
+            panels[title][place].append((x, row))
+    return panels
+
+
+def _choose_looks(entries: Counter[str]) -> dict[str, _Look]:
+    """A colour and a marker for the commonest entries, in their order of appearance."""
+    commonest = dict(entries.most_common(len(_COLOURS)))
+    chosen = [entry for entry in entries if entry in commonest]
+    return {
+        entry: {"color": colour, "marker": marker}
+        for entry, colour, marker in zip(chosen, _COLOURS, _MARKERS, strict=False)
     }
-    keys = {label: line.removesuffix(", simulated") for label, line in lines.items()}
-    groups = dict.fromkeys(keys, "")
-    if len(set(keys.values())) > len(_COLOURS) and all(
-        ": " in key for key in keys.values()
-    ):
-        for label, key in keys.items():  # as in "figure 1: Convoy(3)"
-            groups[label], keys[label] = key.split(": ", 1)
-    if len(set(keys.values())) > len(_COLOURS):  # one colour for each kind of policy
-        keys = {label: re.sub(r"\d[\d.]*", "…", key) for label, key in keys.items()}
-    return {label: (groups[label], keys[label], lines[label]) for label in lines}
 
 
-def _mark_axis(ax: Any, name: str, values: list[Any]) -> None:
-    ax.set_xlabel(name)
-    if not all(map(_is_number, values)):
-        ax.set_xticks(range(len(values)), map(_text, values), rotation=25, ha="right")
-    elif _is_geometric(values):
-        ax.set_xscale("log")
-        ticks = sorted(values)[:: math.ceil(len(values) / 6)]
-        ax.set_xticks(
-            ticks, [f"{tick:.3g}" if tick < 1e3 else f"{tick:.6g}" for tick in ticks]
-        )
-        ax.set_xticks([], minor=True)
-    elif len(values) <= 5 and all(isinstance(value, int) for value in values):
-        ax.set_xticks(values)
+def _choose_layout(panels: int, metrics: int, has_groups: bool) -> _Layout:
+    """A few panels stand side by side. Otherwise the metrics do."""
+    if 1 < panels <= 4 or metrics > 4:
+        layout = _Layout(metrics, panels, panel_is_row=False, shared_axis="row")
+    else:
+        layout = _Layout(panels, metrics, panel_is_row=True, shared_axis="col")
+    if has_groups:  # they are different systems, with scales of their own
+        return layout._replace(shared_axis="none")
+    return layout
+
+
+def _figure_size(layout: _Layout, legend_entries: int) -> tuple[float, float]:
+    """Width and height, in inches."""
+    width = max(3.2 * layout.columns + 0.6, 7.6)
+    row_height = 3.2 if layout.rows == 1 else 2.4
+    legend_height = 0.25 * math.ceil(legend_entries / 2)
+    return width, row_height * layout.rows + legend_height + 0.5
+
+
+def _draw_panels(
+    figure: Figure,
+    layout: _Layout,
+    panels: dict[str, _Panel],
+    metrics: list[str],
+    across: _Across,
+    looks: dict[str, _Look],
+) -> None:
+    plots = figure.subplots(
+        layout.rows,
+        layout.columns,
+        squeeze=False,
+        sharex=True,
+        sharey=layout.shared_axis,
+    )
+    by_panel = plots if layout.panel_is_row else plots.T
+    for panel_index, (title, panel) in enumerate(panels.items()):
+        for metric_index, metric in enumerate(metrics):
+            plot = by_panel[panel_index, metric_index]
+            _draw_plot(plot, panel, metric, across.is_numeric, looks)
+            if layout.panel_is_row or metric_index == 0:
+                plot.set_title(textwrap.fill(title, 34))
+            if layout.panel_is_row or panel_index == 0:
+                plot.set_ylabel(_TITLES.get(metric, _text(metric)))
+    for plot in plots[-1]:
+        _mark_axis(plot, across)
+
+
+def _draw_plot(
+    plot: Plot, panel: _Panel, metric: str, is_numeric: bool, looks: dict[str, _Look]
+) -> None:
+    for index, (place, series) in enumerate(panel.items()):
+        if not is_numeric:  # side by side, or the intervals would overlap
+            shift = 0.5 * (index + 0.5) / len(panel) - 0.25
+            series = [(x + shift, row) for x, row in series]
+        _draw_series(plot, series, metric, looks.get(place.entry), joined=is_numeric)
 
 
 def _draw_series(
-    ax: Any, metric: str, series: list[Any], look: Any, joined: bool | None
+    plot: Plot, series: _Series, metric: str, look: _Look | None, *, joined: bool
 ) -> None:
-    found = [
-        [x, *(_number(row.get(metric + end)) for end in ("", "_low", "_high"))]
-        for x, row in series
+    """Markers, their intervals, and if `joined` a line. Without a look, all is grey."""
+    series = sorted(series, key=lambda item: item[0])
+    x = [position for position, _ in series]
+    rows = [row for _, row in series]
+    high = _column(rows, f"{metric}_high")
+    has_intervals = not np.isnan(high).all()
+    is_simulated = has_intervals or any("reliable" in row for row in rows)
+
+    if look is None:
+        look = _GREY
+    elif is_simulated:
+        look = look | {"markerfacecolor": "none", "markersize": 7}
+    else:
+        look = look | {"markersize": 4}
+
+    if not joined or len(set(x)) < len(x):
+        line = ""
+    elif is_simulated:
+        line = "--"
+    else:
+        line = "-"
+    plot.plot(x, _column(rows, metric), linestyle=line, linewidth=1.1, **look)
+    if has_intervals:
+        low = _column(rows, f"{metric}_low")
+        zorder = look.get("zorder", 2)
+        plot.vlines(x, low, high, color=look["color"], linewidth=1.1, zorder=zorder)
+
+
+def _mark_axis(plot: Plot, across: _Across) -> None:
+    values = across.values
+    plot.set_xlabel(across.name)
+    if not across.is_numeric:
+        plot.set_xticks(range(len(values)), map(_text, values), rotation=25, ha="right")
+    elif _is_geometric(values):
+        plot.set_xscale("log")
+        ticks = sorted(values)[:: math.ceil(len(values) / 6)]
+        plot.set_xticks(ticks, map(_tick_text, ticks))
+        plot.set_xticks([], minor=True)
+    elif len(values) <= 5 and all(isinstance(value, int) for value in values):
+        plot.set_xticks(values)
+
+
+def _add_legend(figure: Figure, looks: dict[str, _Look], left_out: int) -> None:
+    named = {entry: look for entry, look in looks.items() if entry}
+    # The space keeps a label that begins with an underscore, which Matplotlib hides.
+    handles = [
+        Line2D([], [], label=f" {_text(entry)}", linestyle="", **look)
+        for entry, look in named.items()
     ]
-    x, y, low, high = np.array(sorted(found, key=lambda each: each[0]), float).T
-    simulated = any("reliable" in row for _, row in series) or not np.isnan(high).all()
-    line = ("--" if simulated else "-") * bool(joined and len(set(x)) == len(x))
-    face = {"mfc": "none", "ms": 7} if simulated else {"ms": 4}
-    look = face | look if look else _GREY
-    ax.plot(x, y, linestyle=line, linewidth=1.1, **look)
-    if not np.isnan(high).all():
-        ax.vlines(
-            x,
-            low,
-            high,
-            color=look["color"],
-            linewidth=1.1,
-            zorder=look.get("zorder", 2),
-        )
+    if left_out:
+        handles.append(Line2D([], [], label=f" {left_out:,} other labels", **_GREY))
+    if not handles:
+        return
+    longest = max(len(str(handle.get_label())) for handle in handles)
+    entry_width = 0.7 + 0.075 * longest  # inches
+    columns = int(figure.get_figwidth() // entry_width)
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=columns, frameon=False
+    )
 
 
 def _is_geometric(values: list[float]) -> bool:
+    """Whether the values span a wide range, more evenly on a logarithmic scale."""
     if len(values) < 3 or min(values) <= 0 or max(values) < 8 * min(values):
         return False
-    steps = np.diff(np.log(sorted(values))), np.diff(sorted(values))
-    return bool(
-        np.std(steps[0]) / np.mean(steps[0]) < np.std(steps[1]) / np.mean(steps[1])
-    )
+    ordered = np.array(sorted(values), float)
+    return _unevenness(np.log(ordered)) < _unevenness(ordered)
 
 
-def _is_number(value: Any) -> bool:
-    return (
-        isinstance(value, int | float)
-        and not isinstance(value, bool)
-        and abs(value) < 1e300
-    )
+def _unevenness(positions: np.ndarray) -> float:
+    steps = np.diff(positions)
+    return float(np.std(steps) / np.mean(steps))
 
 
-def _number(value: Any) -> float:
-    return value if _is_number(value) else math.nan
+def _is_number(value: object) -> bool:
+    """Whether `value` can be drawn. Matplotlib overflows near the largest floats."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return False
+    return abs(value) < 1e300
 
 
-def _text(value: Any) -> str:
+def _column(rows: list[Row], name: str) -> np.ndarray:
+    """The numbers of a column, with NaN for anything else."""
+    values = [row.get(name) for row in rows]
+    return np.array([value if _is_number(value) else None for value in values], float)
+
+
+def _tick_text(tick: float) -> str:
+    if tick < 1000:
+        return f"{tick:.3g}"
+    return f"{tick:.6g}"
+
+
+def _text(value: object) -> str:
+    """Short enough for a title or the legend."""
     text = f"{value:.6g}" if isinstance(value, float) else str(value)
-    return text if len(text) <= 44 else text[:43] + "…"
+    if len(text) > 44:
+        return text[:43] + "…"
+    return text

@@ -1,179 +1,174 @@
-"""`halfbatch sweep`: run a notebook at every point of a grid, and gather the results."""
+"""A whole sweep: find the points that need running, run them, and write the tables."""
 
-import argparse
 import sys
-from collections.abc import Collection
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import nbformat
 from jupyter_client.kernelspec import find_kernel_specs
 from tqdm import tqdm
 
-from halfbatch._model.results import METRICS
-from halfbatch._support.files import (
-    core_count,
-    csv_text,
-    package_digest,
-    write_atomically,
-)
-from halfbatch._support.text import read_duration, read_whole, unknown_name
-from halfbatch._sweep import points, summary, sweep_folder, workers
+from halfbatch._support.files import core_count, package_digest
+from halfbatch._support.text import unknown_name
+from halfbatch._sweep import sweep_folder, tables
 from halfbatch._sweep.grid import Grid, Point, read_grid
-from halfbatch._sweep.sweep_folder import Record
+from halfbatch._sweep.points import Executed, run_point
+from halfbatch._sweep.records import Recorded, recorded
+from halfbatch._sweep.workers import run_here, run_on_dask
 
-_LIMITS = [f"{metric}_{end}" for metric in METRICS for end in ("low", "high")]
-_RESULT_COLUMNS = ("policy", *METRICS, *_LIMITS, "reliable")
+
+class Tally(NamedTuple):
+    """How many points of a sweep ended in each way."""
+
+    run: int
+    reused: int
+    failed: int
 
 
-def sweep(options: argparse.Namespace) -> int:
-    """Returns the number of points that failed."""
-    count = read_whole("--workers", options.workers, 1, 1024) or core_count()
-    wait = read_duration("--wait", options.wait)
-    grid, out, kernel, code = (
-        read_grid(options.grid),
-        options.out,
-        options.kernel,
-        package_digest(),
-    )
-    named = grid.notebook.metadata.get("kernelspec", {}).get("name", "python3")
-    if kernel and not options.scheduler and kernel.lower() not in find_kernel_specs():
-        raise unknown_name("kernel", kernel, find_kernel_specs())
-    if not kernel and named != "python3":
-        python = "each worker's Python" if options.scheduler else sys.executable
-        _say(
-            f"The notebook names the kernel {named}, but runs on {python}. --kernel picks another."
-        )
-    wanted = {
-        sweep_folder.file_name(grid.notebook, p, kernel, code): p for p in grid.points()
-    }
-    source = nbformat.writes(grid.notebook)
+def sweep(
+    grid_path: Path,
+    out: Path,
+    *,
+    workers: int | None,
+    scheduler: str | None,
+    wait: float,
+    kernel: str | None,
+    force: bool,
+    reuse_older: bool,
+) -> Tally:
+    """Run a grid's notebook at each point that the folder `out` lacks.
+
+    Points run here, `workers` at a time, or on the Dask `scheduler`, which may be
+    without workers for `wait` seconds. docs/sweeps.md describes the other options.
+    """
+    grid = read_grid(grid_path)
+    _check_kernel(grid, kernel, on_cluster=bool(scheduler))
     run = partial(
-        points.run_point, source, code=code, kernel=kernel, chapter=grid.chapter
+        run_point,
+        nbformat.writes(grid.notebook),
+        code=package_digest(),
+        kernel=kernel,
+        chapter=grid.is_chapter,
     )
     with sweep_folder.claim(out):
-        done = _reusable(options, grid, wanted)
-        todo = {name: point for name, point in wanted.items() if name not in done}
-        failures: dict[str, str] = {}
-        if options.scheduler and todo:
-            finished = workers.run_on_dask(run, todo, options.scheduler, wait)
+        results = _Results(grid, out, kernel)
+        if force:
+            results.set_aside_stored()
         else:
-            finished = workers.run_here(run, todo, count)
+            results.reuse_stored(reuse_older)
+        missing = results.missing()
+        if scheduler and missing:
+            finished = run_on_dask(run, missing, scheduler, wait)
+        else:
+            finished = run_here(run, missing, workers or core_count())
+
+        bar = tqdm(total=len(results.points), initial=len(results.done), unit="point")
         try:
-            with (
-                closing(finished),
-                tqdm(
-                    finished, total=len(wanted), initial=len(done), unit="point"
-                ) as bar,
-            ):
-                for name, (notebook, error) in bar:
-                    values, rows, codes = points.recorded(notebook)
-                    if error or codes - {code}:
-                        failures[name] = (
-                            error or "the kernel has another version of halfbatch"
-                        )
-                        _keep_failed(out, name, notebook)
-                    else:
-                        sweep_folder.set_aside(out, name)
-                        write_atomically(out / "notebooks" / name, notebook)
-                        (out / "failed" / name).unlink(missing_ok=True)
-                        done[name] = values, rows
+            with bar, closing(finished):
+                for name, executed in finished:
+                    results.add(name, executed)
+                    bar.update()
         finally:  # also after Ctrl-C, so that the tables never describe an earlier grid
-            if any(rows for _, rows in done.values()):
-                silent = [name for name, (_, rows) in done.items() if not rows]
-                failures |= dict.fromkeys(
-                    silent, "it recorded no result, and other points did"
-                )
-                done = {
-                    name: record
-                    for name, record in done.items()
-                    if name not in failures
-                }
-            _write_failures(
-                out, [(wanted[n], failures[n]) for n in wanted if n in failures]
-            )
-            _write_results(
-                out, grid, [(wanted[n], *done[n]) for n in wanted if n in done]
-            )
-    ran = len(done.keys() & todo)
-    print(
-        f"{len(wanted)} points: {ran} run, {len(done) - ran} reused, {len(failures)} failed. "
-        f"Results are in {out / 'results.csv'}"
-    )
-    return len(failures)
+            results.fail_silent_points()
+            results.report()
+
+    ran = len(results.done.keys() & missing)
+    return Tally(run=ran, reused=len(results.done) - ran, failed=len(results.failures))
 
 
-def _reusable(
-    options: argparse.Namespace, grid: Grid, wanted: dict[str, Point]
-) -> dict[str, Record]:
-    if (
-        options.force
-    ):  # all at once, so that a forced sweep also resumes rightly after a kill
-        for name in wanted:
-            sweep_folder.set_aside(options.out, name)
-        return {}
-    done, older = sweep_folder.stored(
-        options.out, grid.notebook, wanted, options.kernel
-    )
-    done |= older if options.reuse_older else {}
-    if older:
-        fate = (
-            "are reused"
-            if options.reuse_older
-            else "run again, unless you add --reuse-older"
+def _check_kernel(grid: Grid, kernel: str | None, on_cluster: bool) -> None:
+    """Refuse a kernel that is not installed, and say so if the notebook's is unused."""
+    if kernel:
+        if not on_cluster and kernel.lower() not in find_kernel_specs():
+            raise unknown_name("kernel", kernel, find_kernel_specs())
+        return
+    named = grid.notebook.metadata.get("kernelspec", {}).get("name", "python3")
+    if named != "python3":
+        python = "each worker's Python" if on_cluster else sys.executable
+        _say(
+            f"The notebook names the kernel {named}, but runs on {python}. "
+            "--kernel picks another."
         )
-        _say(f"Points from another version of halfbatch ({len(older)}) {fate}.")
-    return done
+
+
+class _Results:
+    """What has become of each point so far, by the file name of its notebook."""
+
+    def __init__(self, grid: Grid, out: Path, kernel: str | None) -> None:
+        self.grid = grid
+        self.out = out
+        self.kernel = kernel
+        self.points = {
+            sweep_folder.file_name(
+                grid.notebook, point, kernel, package_digest()
+            ): point
+            for point in grid.points()
+        }
+        self.done: dict[str, Recorded] = {}
+        self.failures: dict[str, str] = {}
+
+    def set_aside_stored(self) -> None:
+        """All at once, so that a forced sweep also resumes rightly after a kill."""
+        for name in self.points:
+            sweep_folder.set_aside(self.out, name)
+
+    def reuse_stored(self, reuse_older: bool) -> None:
+        self.done, older = sweep_folder.stored(
+            self.out, self.grid.notebook, self.points, self.kernel
+        )
+        if not older:
+            return
+        subject = f"Points from another version of halfbatch ({len(older)})"
+        if reuse_older:
+            self.done |= older
+            _say(f"{subject} are reused.")
+        else:
+            _say(f"{subject} run again, unless you add --reuse-older.")
+
+    def missing(self) -> dict[str, Point]:
+        return {
+            name: point for name, point in self.points.items() if name not in self.done
+        }
+
+    def add(self, name: str, executed: Executed) -> None:
+        """Count a point that has just run as done or failed, and save its notebook."""
+        records = recorded(executed.notebook)
+        cause = executed.error
+        if not cause and records.codes - {package_digest()}:
+            cause = "the kernel has another version of halfbatch"
+        if cause:
+            self.failures[name] = cause
+            sweep_folder.save_failed(self.out, name, executed.notebook)
+        else:
+            sweep_folder.save(self.out, name, executed.notebook)
+            self.done[name] = records
+
+    def fail_silent_points(self) -> None:
+        """A notebook may record nothing, but not at only some of its points."""
+        silent = [name for name, records in self.done.items() if not records.rows]
+        if len(silent) == len(self.done):
+            return
+        for name in silent:
+            self.failures[name] = "it recorded no result, and other points did"
+            del self.done[name]
+
+    def report(self) -> None:
+        """Print the failures and write the tables, in the order of the grid."""
+        done = []
+        failed = []
+        for name, point in self.points.items():
+            if name in self.done:
+                done.append((point, self.done[name]))
+            elif name in self.failures:
+                failed.append((point, self.failures[name]))
+        for point, cause in failed:
+            where = ", ".join(f"{name}={value}" for name, value in point.items())
+            _say(f"failed at {where}: {cause}")
+        tables.write_failures(self.out, failed)
+        tables.write_results(self.out, self.grid.axes, done)
 
 
 def _say(message: str) -> None:
     print(message, file=sys.stderr)
-
-
-def _keep_failed(out: Path, name: str, notebook: str) -> None:
-    if notebook:
-        (out / "failed").mkdir(exist_ok=True)
-        write_atomically(out / "failed" / name, notebook)
-
-
-def _renamed(point: Point, taken: Collection[str]) -> Point:
-    return {
-        f"parameter_{k}" if k in taken or k == "error" else k: v
-        for k, v in point.items()
-    }
-
-
-def _write_results(
-    out: Path, grid: Grid, runs: list[tuple[Point, Point, list[Point]]]
-) -> None:
-    columns = dict.fromkeys(
-        [*_RESULT_COLUMNS, *(k for *_, rows in runs for r in rows for k in r)]
-    )
-    names = dict.fromkeys([*grid.axes, *(name for _, used, _ in runs for name in used)])
-    table = [
-        _renamed(point | used, columns) | row
-        for point, used, rows in runs
-        for row in rows or [{}]
-    ]
-    write_atomically(
-        out / "results.csv", csv_text(table, [*_renamed(names, columns), *columns])
-    )
-    for kind, picture in summary.pictures(
-        grid.axes, [(p, rows) for p, _, rows in runs]
-    ).items():
-        write_atomically(out / f"summary.{kind}", picture)
-
-
-def _write_failures(out: Path, failed: list[tuple[Point, str]]) -> None:
-    for point, error in failed:
-        where = ", ".join(f"{name}={value}" for name, value in point.items())
-        _say(f"failed at {where}: {error}")
-    if failed:
-        rows = [
-            _renamed(point, _RESULT_COLUMNS) | {"error": error}
-            for point, error in failed
-        ]
-        write_atomically(out / "failures.csv", csv_text(rows, list(rows[0])))
-    else:
-        (out / "failures.csv").unlink(missing_ok=True)

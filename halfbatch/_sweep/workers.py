@@ -25,7 +25,7 @@ def run_here(run: _Run, points: Mapping[str, dict[str, Any]], workers: int) -> F
         allowed, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         wanted = max(allowed, 100 * workers + 200)
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(wanted, most % 2**63), most))
-    # Each thread only waits for its kernel. Unlike an executor's, these do not delay Ctrl-C.
+    # Unlike an executor's, these threads do not delay Ctrl-C.
     with ThreadPool(max(1, min(workers, len(points)))) as pool:
         yield from pool.imap_unordered(lambda name: (name, run(points[name])), points)
 

@@ -29,7 +29,8 @@ BODY = """
 import os, pathlib, time
 import halfbatch as hb
 from halfbatch import notebook
-notebook.read_parameters(globals(), n=notebook.whole(1), lam=notebook.number(), tag=notebook.text())
+kinds = dict(n=notebook.whole(1), lam=notebook.number(), tag=notebook.text())
+notebook.read_parameters(globals(), **kinds)
 with open("started.log", "a") as log:
     print(n, lam, file=log)
 while pathlib.Path(f"hold-{n}").exists():
@@ -161,7 +162,7 @@ def test_other_peoples_files_are_safe(folder, name, capsys):
 
 
 def install_kernel(folder, monkeypatch, name, first):
-    launch = f"{first}\nimport runpy\nrunpy.run_module('ipykernel_launcher', run_name='__main__')"
+    launch = f"{first}\nimport ipykernel.kernelapp as app\napp.launch_new_instance()"
     (folder / "launch.py").write_text(launch)
     (kernel := folder / "kernels" / name).mkdir(parents=True)
     spec = {
@@ -173,7 +174,7 @@ def install_kernel(folder, monkeypatch, name, first):
 
 
 def test_a_chosen_kernel_is_used_and_retried(folder, monkeypatch, capsys):
-    flaky = "import os\nif not os.path.exists('tried'): os.mkdir('tried'); raise SystemExit(1)"
+    flaky = "import os\nif not os.path.exists('tried'): os.mkdir('tried'); exit(1)"
     install_kernel(folder, monkeypatch, "flaky", flaky)
     assert sweep(folder, "n: 5", "--kernel", "flakey") == 1
     assert "Did you mean 'flaky'" in capsys.readouterr().err

@@ -159,7 +159,8 @@ def test_other_ways_to_ignore_the_grid_get_a_warning(tmp_path, cells, warning, c
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_grids_as_people_save_them(tmp_path, encoding):
-    text = "# café\r\nNotebook: 04_Main_Results\r\nPARAMETERS:\r\n\tN: [1e2, 010]\r\n\tlam: 1/2\r\n"
+    text = "# café\r\nNotebook: 04_Main_Results\r\nPARAMETERS:\r\n"
+    text += "\tN: [1e2, 010]\r\n\tlam: 1/2\r\n"
     (tmp_path / "grid.yml").write_bytes(text.encode(encoding))
     assert read_grid(tmp_path / "grid.yml").axes == {"n": [100, 10], "lam": [0.5]}
 

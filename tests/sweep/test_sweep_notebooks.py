@@ -23,7 +23,8 @@ IMPORTS = "import os, sys\nimport halfbatch as hb\nfrom halfbatch import noteboo
 
 
 def convoy(k):
-    return f"{IMPORTS}p = hb.Convoy({k})\nnotebook.record({{p: hb.evaluate(hb.System(n, 0.5, 2), p)}})"
+    record = "notebook.record({p: hb.evaluate(hb.System(n, 0.5, 2), p)})"
+    return f"{IMPORTS}p = hb.Convoy({k})\n{record}"
 
 
 def column(name, file="results"):
@@ -166,7 +167,8 @@ unclosed.write(str(subprocess.run([sys.executable, "-c", "exit(7)"]).returncode)
 
 def test_chosen_values_and_own_numbers_become_columns(folder):
     body = """
-notebook.read_parameters(globals(), budget=notebook.optional(notebook.number()), n=notebook.whole())
+kinds = dict(budget=notebook.optional(notebook.number()), n=notebook.whole())
+notebook.read_parameters(globals(), **kinds)
 if budget is None:
     notebook.chosen(budget=2 * n)
 notebook.record({"Convoy(1)": {"p99": n + 0.5, "n": 7}})
