@@ -22,10 +22,11 @@ from halfbatch._model.system import System
 def evaluate(system: System, policy: Policy) -> Performance:
     """The exact performance of `policy`, with no sampling.
 
-    With exponential small jobs every built-in policy is covered, for any large-job size and
-    ``b > n/2``. With continuous or deterministic small jobs and ``b = n``, convoys and their
-    mixtures are computed by quadrature, wherever it reaches a relative 1e-4. A policy from
-    `optimize` is covered when all sizes are exponential. Other cases raise ValueError.
+    With exponential small jobs every built-in policy is covered, for any large-job size
+    and ``b > n/2``. With continuous or deterministic small jobs and ``b = n``, convoys
+    and their mixtures are computed by quadrature, wherever it reaches a relative 1e-4.
+    A policy from `optimize` is covered when all sizes are exponential. Other cases
+    raise ValueError.
 
     Examples
     --------
@@ -40,18 +41,18 @@ def evaluate(system: System, policy: Policy) -> Performance:
             f"evaluate has no exact method for the Controller {policy}. Use simulate"
         )
     if isinstance(policy, StatePolicy):
-        from halfbatch._optimum.chain import (
-            evaluate_table,
-        )  # SciPy's solvers are slow to import
+        from halfbatch._optimum.chain import evaluate_table  # slow to import
 
         return evaluate_table(system, policy)
-    parts = [
-        weight * np.array(_vacation(system, part)) for weight, part in flatten(policy)
-    ]
-    return vacation.performance(system, vacation.Vacation(*np.sum(parts, axis=0)))
+    # A mixture draws afresh for each cycle, so the means of its vacation are mixed.
+    means = np.zeros(3)
+    for weight, part in flatten(policy):
+        means += weight * np.array(_vacation(system, part))
+    return vacation.performance(system, vacation.Vacation(*means))
 
 
 def _vacation(system: System, policy: Policy) -> vacation.Vacation:
+    """The mean vacation of a policy that is not a mixture."""
     if isinstance(policy, Convoy) and (system.small.memoryless or policy.m == 0):
         return vacation.convoy(system, policy.k, policy._level(system))
     if system.small.memoryless:
@@ -62,10 +63,11 @@ def _vacation(system: System, policy: Policy) -> vacation.Vacation:
         if isinstance(policy, LevelPolicy):
             return level_vacation(system, policy)
     elif isinstance(policy, Convoy) and system.b == system.n:
-        from halfbatch._exact.renewal import convoy
+        from halfbatch._exact import renewal  # slow to import
 
-        return convoy(system, policy.k, policy._level(system))
+        return renewal.convoy(system, policy.k, policy._level(system))
     raise ValueError(
-        f"evaluate has no exact method for {policy} with small={system.small}, b={system.b}: "
-        "with non-exponential small jobs it covers convoys with b = n. Use simulate"
+        f"evaluate has no exact method for {policy} with small={system.small}, "
+        f"b={system.b}: with non-exponential small jobs it covers convoys with b = n. "
+        "Use simulate"
     )

@@ -1,4 +1,4 @@
-"""SciPy's distributions as size shapes. Imported on demand, as scipy.stats is slow to load."""
+"""SciPy's distributions as size shapes. Imported on demand, as SciPy loads slowly."""
 
 import math
 import warnings
@@ -15,7 +15,7 @@ _HOLD_THE_EXPONENTIAL = ("expon", "gamma", "erlang", "weibull_min", "hyperexpone
 
 
 def from_scipy(name: str, frozen: Any, label: str | None = None) -> tuple[Size, float]:
-    """The shape and the mean of a distribution, which is refused unless it can be a job's size."""
+    """The shape and the mean of a distribution, if it can be a job's size."""
     if isinstance(frozen, stats.rv_continuous | stats.rv_discrete):
         if frozen.numargs:
             raise TypeError(
@@ -45,7 +45,7 @@ def from_scipy(name: str, frozen: Any, label: str | None = None) -> tuple[Size, 
             raise ValueError(
                 f"{name} = {label} has negative support: it starts at {low:g}"
             )
-        # For some families, SciPy's formulas give finite numbers where the moments diverge.
+        # Some of SciPy's formulas give finite numbers where the moments diverge.
         index = _tail_index(frozen, mean) if 0 < mean < math.inf else 0
         if index < 1 + 1e-9:
             fault = "a mean of 0" if mean == 0 else "an infinite mean"
@@ -67,7 +67,7 @@ def from_scipy(name: str, frozen: Any, label: str | None = None) -> tuple[Size, 
 
 
 def _tail_index(frozen: Any, mean: float) -> float:
-    """The a in P(S > x) ~ x^-a, from the density far out. Infinite for lighter tails."""
+    """The a in P(S > x) ~ x^-a, from the density far out. Infinite if lighter."""
     if not hasattr(frozen.dist, "logpdf"):
         return math.inf
     near, far = frozen.logpdf(mean * np.array([1e25, 1e30]))
@@ -91,7 +91,7 @@ def named(kind: str, value: float) -> Size:
 
 
 def _phases(scv: Floats) -> tuple[Floats, Floats]:
-    """The probabilities of the fast and the slow phase. Their rates are twice these."""
+    """The probabilities of the fast and slow phases. Their rates are twice these."""
     slow = 1 / (scv + 1 + np.sqrt(scv**2 - 1))
     return 1 - slow, slow
 

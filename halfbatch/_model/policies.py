@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, SupportsFloat, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +13,14 @@ from halfbatch._model.system import System, check_system, require_one_slot
 from halfbatch._support import validate
 from halfbatch._support.pickling import storable
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 MAX_COUNT = 10**15  # counts stay exact as floats
 
 
 class Policy:
-    """Base of all policies. Large jobs are always served first-come first-served."""
+    """The type of every policy, for annotations. To write one, subclass `Controller`.
+
+    Large jobs are always served first-come first-served.
+    """
 
     def _check(self, system: System) -> None:
         """Raise if the policy makes no sense on `system`."""
@@ -28,26 +28,29 @@ class Policy:
 
 
 def check_pair(system: System, policy: Policy) -> None:
+    """Raise unless these are a system, and a policy that makes sense on it."""
     check_system(system)
     validate.instance("policy", policy, Policy, "a policy such as Convoy(3)")
     policy._check(system)
 
 
 def _check_level(name: str, level: int, system: System) -> None:
-    if not system.spare <= level <= system.n:
-        why = " (the n - b spare servers always run small jobs)" if system.spare else ""
-        raise ValueError(
-            f"{name} must be from {system.spare} to n = {system.n}{why}, got {level}"
-        )
+    if system.spare <= level <= system.n:
+        return
+    allowed = f"from {system.spare} to n = {system.n}"
+    if system.spare:
+        allowed += " (the n - b spare servers always run small jobs)"
+    raise ValueError(f"{name} must be {allowed}, got {level}")
 
 
 @storable
 @dataclass(frozen=True)
 class Convoy(Policy):
-    """Keep `m` small jobs running until the `k`-th large arrival, clear, then serve large jobs.
+    """Keep `m` small jobs running until the `k`-th large arrival, then clear.
 
-    Large jobs are served until none is left. ``m=None`` means all servers. With ``b < n``,
-    clearing stops at level ``n - b``, and that many servers run small jobs throughout.
+    Large jobs are then served until none is left. ``m=None`` means all servers. With
+    ``b < n``, clearing stops at level ``n - b``, and that many servers run small jobs
+    throughout.
     """
 
     k: int
@@ -59,7 +62,9 @@ class Convoy(Policy):
             validate.store(self, m=validate.whole("m", self.m, 0))
 
     def __str__(self) -> str:
-        return f"Convoy({self.k})" if self.m is None else f"Convoy({self.k}, {self.m})"
+        if self.m is None:
+            return f"Convoy({self.k})"
+        return f"Convoy({self.k}, {self.m})"
 
     def _level(self, system: System) -> int:
         return system.n if self.m is None else self.m
@@ -87,9 +92,9 @@ class EarlyClearing(Policy):
             validate.store(self, level=validate.whole("level", self.level, 0))
 
     def __str__(self) -> str:
-        return (
-            f"EarlyClearing({self.k}{'' if self.level is None else f', {self.level}'})"
-        )
+        if self.level is None:
+            return f"EarlyClearing({self.k})"
+        return f"EarlyClearing({self.k}, {self.level})"
 
     def _level(self, system: System) -> int:
         return system.n - 1 if self.level is None else self.level
@@ -102,11 +107,12 @@ class EarlyClearing(Policy):
 @storable
 @dataclass(frozen=True)
 class FixedSmall(Policy):
-    """Admit `n1` small jobs, each as soon as a server is free, then make room for large jobs.
+    """Admit `n1` small jobs, each as soon as a server is free, then make room.
 
-    If no large job waits by then, idle until one arrives or, with ``idle=False``, admit another
-    batch within the same cycle. With ``b < n`` a batch ends when the level falls to ``n - b``,
-    and jobs that keep that level up between batches do not count toward `n1`.
+    If no large job waits by then, idle until one arrives or, with ``idle=False``, admit
+    another batch within the same cycle. With ``b < n`` a batch ends when the level
+    falls to ``n - b``, and jobs that keep that level up between batches do not count
+    toward `n1`.
     """
 
     n1: int
@@ -114,12 +120,13 @@ class FixedSmall(Policy):
 
     def __post_init__(self) -> None:
         validate.instance("idle", self.idle, bool | np.bool_, "True or False")
-        validate.store(
-            self, n1=validate.whole("n1", self.n1, 1, MAX_COUNT), idle=bool(self.idle)
-        )
+        validate.store(self, idle=bool(self.idle))
+        validate.store(self, n1=validate.whole("n1", self.n1, 1, MAX_COUNT))
 
     def __str__(self) -> str:
-        return f"FixedSmall({self.n1}{'' if self.idle else ', idle=False'})"
+        if self.idle:
+            return f"FixedSmall({self.n1})"
+        return f"FixedSmall({self.n1}, idle=False)"
 
 
 @storable
@@ -127,8 +134,9 @@ class FixedSmall(Policy):
 class Mixture(Policy):
     """Draw one of the ``(probability, policy)`` components at the start of each cycle.
 
-    The probabilities are per cycle. A component with longer cycles takes a larger share of the
-    time, so a probability is not the position along the segment in the (E[T], X) plane.
+    The probabilities are per cycle. A component with longer cycles takes a larger share
+    of the time, so a probability is not the position along the segment in the (E[T], X)
+    plane.
     """
 
     components: tuple[tuple[float, Policy], ...]
@@ -138,49 +146,54 @@ class Mixture(Policy):
             pairs = [(probability, policy) for probability, policy in components]
         except (TypeError, ValueError):
             raise TypeError(
-                f"components must be a list of (probability, policy) pairs, got {components!r}"
+                "components must be a list of (probability, policy) pairs, got "
+                f"{components!r}"
             ) from None
         weights = validate.probabilities("components", [weight for weight, _ in pairs])
-        for _, policy in pairs:
-            validate.instance("each policy in components", policy, Policy, "a policy")
-            if isinstance(policy, StatePolicy):
-                raise TypeError(
-                    "components cannot hold a policy from optimize: it has no renewals"
-                )
-            if hasattr(policy, "decide"):
-                raise TypeError(
-                    "components cannot hold a Controller: let it draw from view.rng"
-                )
-        validate.store(
-            self, components=tuple(zip(weights, [p for _, p in pairs], strict=True))
-        )
+        policies = [policy for _, policy in pairs]
+        for policy in policies:
+            _check_component(policy)
+        validate.store(self, components=tuple(zip(weights, policies, strict=True)))
 
     def __str__(self) -> str:
-        return " + ".join(
-            f"{weight:.4g} × {policy}" for weight, policy in flatten(self)
-        )
+        terms = [f"{weight:.4g} × {policy}" for weight, policy in flatten(self)]
+        return " + ".join(terms)
 
     def _check(self, system: System) -> None:
         for _, policy in self.components:
             policy._check(system)
 
 
+def _check_component(policy: Policy) -> None:
+    validate.instance("each policy in components", policy, Policy, "a policy")
+    if isinstance(policy, StatePolicy):
+        raise TypeError(
+            "components cannot hold a policy from optimize: it has no renewals"
+        )
+    if hasattr(policy, "decide"):
+        raise TypeError(
+            "components cannot hold a Controller: let it draw from view.rng"
+        )
+
+
 def flatten(policy: Policy) -> list[tuple[float, Policy]]:
     """The unmixed policies that `policy` can draw, with their probabilities."""
     if not isinstance(policy, Mixture):
         return [(1.0, policy)]
-    return [
-        (outer * inner, part)
-        for outer, component in policy.components
-        if outer > 0
-        for inner, part in flatten(component)
-    ]
+    parts = []
+    for outer, component in policy.components:
+        if outer > 0:
+            parts += [(outer * inner, part) for inner, part in flatten(component)]
+    return parts
 
 
 @storable
 @dataclass(frozen=True)
 class LateDrop:
-    """A `LevelPolicy` target: replace the next `after` small jobs to end, then drop to `level`."""
+    """A target for a `LevelPolicy`: drop to `level`, but not at once.
+
+    The next `after` small jobs to end are still replaced.
+    """
 
     level: int
     after: int
@@ -193,9 +206,15 @@ class LateDrop:
         )
 
 
-Choice = tuple[
-    tuple[LateDrop, float], ...
-]  # a plain level is a LateDrop with after = 0
+# A rule as a user writes it. Mapping's keys are invariant, so a narrower type than Any
+# would refuse a user's dict[tuple[int, None], int].
+_GivenChoice: TypeAlias = int | LateDrop | Mapping[Any, SupportsFloat]
+_GivenRules: TypeAlias = Mapping[Any, _GivenChoice]
+
+# A rule as it is kept. A plain level is a LateDrop with after = 0.
+Situation = tuple[int, int | None]  # large jobs waiting, and the level or None for any
+Choice = tuple[tuple[LateDrop, float], ...]  # targets with their probabilities
+
 _MAKE_ROOM: Choice = ((LateDrop(0, 0), 1.0),)
 _MAX_TABLE = 1_000_000
 _MAX_LEVELS = 2000
@@ -206,34 +225,38 @@ _MAX_LEVELS = 2000
 class LevelPolicy(Policy):
     """Choose a target level at the cycle's start and at each large arrival.
 
-    `rules` maps ``(large jobs waiting, current level)`` to a target, or to a mapping from targets
-    to probabilities. A level of None stands for every level without a rule of its own. A higher
-    target is reached at once and held; a lower one is reached as small jobs end, and then held.
+    `rules` maps ``(large jobs waiting, current level)`` to a target, or to a mapping
+    from targets to probabilities. A level of None stands for every level without a rule
+    of its own. A higher target is reached at once and held; a lower one is reached as
+    small jobs end, and then held.
 
-    Target 0 makes room: as soon as a waiting large job fits, large jobs are served until none is
-    left. It is also the choice wherever there is no rule. With ``b < n``, targets below
-    ``n - b`` mean ``n - b``. The limits are n = 2000 and a million (waiting, level) pairs.
+    Target 0 makes room: as soon as a waiting large job fits, large jobs are served
+    until none is left. It is also the choice wherever there is no rule. With ``b < n``,
+    targets below ``n - b`` mean ``n - b``. The limits are n = 2000 and a million
+    (waiting, level) pairs.
 
     Examples
     --------
-    Fill ten servers. At the first arrival, toss a coin between going on and making room.
+    Fill ten servers. At the first arrival, toss a coin: go on, or make room.
 
     >>> LevelPolicy({(0, None): 10, (1, None): {10: 0.5, 0: 0.5}})  # doctest: +ELLIPSIS
     LevelPolicy(<2 rules, ...>)
     """
 
-    _rules: tuple[tuple[tuple[int, int | None], Choice], ...]
+    _rules: tuple[tuple[Situation, Choice], ...]
 
-    def __init__(self, rules: Mapping[Any, Any]) -> None:
+    def __init__(self, rules: _GivenRules) -> None:
         validate.instance("rules", rules, Mapping, "a mapping such as {(0, None): 10}")
-        validate.store(self, _rules=tuple(_read_rule(*rule) for rule in rules.items()))
+        checked = [_read_rule(key, choice) for key, choice in rules.items()]
+        validate.store(self, _rules=tuple(checked))
 
     def __repr__(self) -> str:
-        digest = _digest(str(sorted(map(repr, self._rules))).encode())
+        in_order = sorted(repr(rule) for rule in self._rules)
+        digest = _digest(str(in_order).encode())
         return f"LevelPolicy(<{len(self._rules)} rules, {digest}>)"
 
     @cached_property
-    def _table(self) -> dict[tuple[int, int | None], Choice]:
+    def _table(self) -> dict[Situation, Choice]:
         return dict(self._rules)
 
     @cached_property
@@ -242,16 +265,17 @@ class LevelPolicy(Policy):
         return 1 + max((waiting for waiting, _ in self._table), default=0)
 
     def _choice(self, waiting: int, level: int) -> Choice:
-        return self._table.get((waiting, level)) or self._table.get(
-            (waiting, None), _MAKE_ROOM
-        )
+        if (waiting, level) in self._table:
+            return self._table[waiting, level]
+        return self._table.get((waiting, None), _MAKE_ROOM)
 
     def _check(self, system: System) -> None:
         super()._check(system)
         if system.n > _MAX_LEVELS or self._depth * (system.n + 1) > _MAX_TABLE:
             raise ValueError(
-                f"LevelPolicy is limited to n = {_MAX_LEVELS} and {_MAX_TABLE:,} (waiting, level) "
-                f"pairs, got n = {system.n} with rules up to {self._depth - 1} waiting"
+                f"LevelPolicy is limited to n = {_MAX_LEVELS} and {_MAX_TABLE:,} "
+                f"(waiting, level) pairs, got n = {system.n} with rules up to "
+                f"{self._depth - 1} waiting"
             )
         for (_, level), choice in self._rules:
             highest = max(level or 0, *(target.level for target, _ in choice))
@@ -263,62 +287,54 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:8]
 
 
-def _read_rule(key: Any, choice: Any) -> tuple[tuple[int, int | None], Choice]:
+def _read_rule(key: object, choice: _GivenChoice) -> tuple[Situation, Choice]:
+    """One item of a user's rules, checked, without the targets of probability 0."""
     if not (isinstance(key, tuple) and len(key) == 2):
         raise TypeError(
             f"each key in rules must be a (waiting, level) pair, got {key!r}"
         )
-    waiting = validate.whole("waiting", key[0], 0)
-    level = None if key[1] is None else validate.whole("level", key[1], 0)
-    options = choice if isinstance(choice, Mapping) else {choice: 1}
-    weights = validate.probabilities(f"rules[{key}]", options.values())
-    targets = [
-        item if isinstance(item, LateDrop) else LateDrop(item, 0) for item in options
-    ]
-    return (waiting, level), tuple(
-        (target, weight)
-        for target, weight in zip(targets, weights, strict=True)
-        if weight > 0
-    )
+    waiting, level = key
+    waiting = validate.whole("waiting", waiting, 0)
+    if level is not None:
+        level = validate.whole("level", level, 0)
+
+    if not isinstance(choice, Mapping):
+        choice = {choice: 1}
+    weights = validate.probabilities(f"rules[{key}]", choice.values())
+    options = []
+    for target, weight in zip(choice, weights, strict=True):
+        if not isinstance(target, LateDrop):
+            target = LateDrop(target, after=0)
+        if weight > 0:
+            options.append((target, weight))
+    return (waiting, level), tuple(options)
 
 
-@storable
 @dataclass(frozen=True, eq=False, repr=False)
 class StatePolicy(Policy):
     """After every event, look up how many jobs of each class should be in service.
 
-    `optimize` builds these. Both tables are indexed by (large jobs present, large jobs in
-    service, small jobs in service); their last row also serves all longer queues.
+    Both tables are indexed by (large jobs present, large jobs in service, small jobs in
+    service); their last row also serves all longer queues. This is all that the
+    simulator needs of the `ChainPolicy` that `optimize` builds.
     """
 
-    _system: System  # the one that it was made for
-    _actions: NDArray[
-        np.int64
-    ]  # two alternatives, each ending in (large, small) to run
+    _b: int
+    _actions: NDArray[np.int64]  # two alternatives, each ending in (large, small)
     _second: NDArray[np.float64]  # probability of the second alternative
 
     def __repr__(self) -> str:
         digest = _digest(self._actions.tobytes() + self._second.round(9).tobytes())
-        return (
-            f"StatePolicy(<table up to {len(self._second) - 1} large jobs, {digest}>)"
-        )
+        return f"StatePolicy(<table up to {self._longest_queue} large jobs, {digest}>)"
 
-    def table(self) -> "pd.DataFrame":
-        """What the policy does, with a row for each state that it reaches and each action there.
-
-        A state is the large jobs `waiting` and `large_running`, and the `level`, just after an
-        event. With the given `probability`, the policy then starts `start_large` large jobs and
-        `start_small` small ones. States that follow under one event in 1e12 are left out.
-        """
-        from halfbatch._optimum.chain import (
-            action_table,
-        )  # SciPy's solvers are slow to import
-
-        return action_table(self)
+    @property
+    def _longest_queue(self) -> int:
+        return len(self._second) - 1
 
     def _check(self, system: System) -> None:
-        n, b = self._system.n, self._system.b
-        if (n, b) != (system.n, system.b):
+        n = self._second.shape[2] - 1
+        if (n, self._b) != (system.n, system.b):
             raise ValueError(
-                f"policy was made for n={n}, b={b}, got n={system.n}, b={system.b}"
+                f"policy was made for n={n}, b={self._b}, got n={system.n}, "
+                f"b={system.b}"
             )

@@ -1,8 +1,7 @@
-"""Job-size shapes. Each has mean 1; the system scales them to large_mean and to 1/mu."""
+"""Job-size shapes. Each has mean 1, and a system scales it to its own mean."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,13 +13,13 @@ from halfbatch._support import validate
 from halfbatch._support.pickling import storable
 
 Floats = NDArray[np.float64]
-HAZARDS = np.arange(
-    0.25, 30, 0.5
-)  # -log P(S > x) at the quantiles that a Distribution keeps
+
+# -log P(S > x) at the quantiles that a Distribution keeps
+HAZARDS = np.arange(0.25, 30, 0.5)
 
 
 class Size(ABC):
-    """A size distribution with mean 1."""
+    """The type of every size shape: a distribution with mean 1. For annotations."""
 
     @abstractmethod
     def _log_moment(self, power: int) -> float:
@@ -28,6 +27,7 @@ class Size(ABC):
 
     @property
     def memoryless(self) -> bool:
+        """Whether sizes are exponential, as the closed forms need of small jobs."""
         return False
 
     @property
@@ -123,8 +123,8 @@ class Empirical(Size):
     _packed: bytes  # immutable and hashable, unlike an array
 
     def __init__(self, samples: ArrayLike) -> None:
-        values = _run_times("samples", samples)
-        values = values / values.max()
+        values = checked_run_times("samples", samples)
+        values = values / values.max()  # so that their sum cannot overflow
         validate.store(self, _packed=(values / values.mean()).tobytes())
 
     def __repr__(self) -> str:
@@ -143,8 +143,8 @@ class Empirical(Size):
 class Distribution(Size):
     """A frozen SciPy distribution, rescaled to mean 1.
 
-    SciPy compares distributions by identity. These compare by moments and quantiles, so that
-    neither pickling nor the spelling of a parameter matters.
+    SciPy compares distributions by identity. These compare by moments and quantiles, so
+    that neither pickling nor the spelling of a parameter matters.
     """
 
     _frozen: Any = field(compare=False)
@@ -161,21 +161,24 @@ class Distribution(Size):
         return self._scv
 
     def _log_moment(self, power: int) -> float:
-        """Exact for the second. Higher ones only size a run, and stop where no run reaches."""
+        """Exact for the second. Higher ones only size a run, so they may stop at the
+        last quantile, which no run reaches.
+        """
         if power == 2:
             return math.log1p(self._scv)
         quantiles = np.nan_to_num(np.frombuffer(self._quantiles), posinf=0)
-        return math.log(max(np.average(quantiles**power, weights=np.exp(-HAZARDS)), 1))
+        moment = np.average(quantiles**power, weights=np.exp(-HAZARDS))
+        return math.log(max(moment, 1))
 
 
-def _run_times(name: str, samples: Any) -> Floats:
+def checked_run_times(name: str, samples: Any) -> Floats:
+    """`samples` as a flat array of sizes. Errors call the argument `name`."""
     if np.ma.is_masked(samples):
         raise ValueError(f"{name} has masked values: drop them with .compressed()")
     try:
-        if (
-            kind := np.asarray(samples).dtype
-        ).kind in "mMc":  # would be cast in silence
-            raise TypeError(f"got {kind}; divide durations by your time unit")
+        dtype = np.asarray(samples).dtype
+        if dtype.kind in "mMc":  # durations, dates and complex would be cast in silence
+            raise TypeError(f"got {dtype}; divide durations by your time unit")
         values = np.asarray(samples, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be a sequence of numbers: {error}") from None
@@ -189,22 +192,3 @@ def _run_times(name: str, samples: Any) -> Floats:
     if not values.any():
         raise ValueError(f"{name} must have a mean above 0, got only zeros")
     return values
-
-
-def shape_and_mean(name: str, sizes: Any) -> tuple[Size, float | None]:
-    """The shape of what a user gave for a class of jobs, and its mean if it brings one."""
-    if sizes is None or isinstance(sizes, Size):
-        return sizes or Exponential(), None
-    if hasattr(sizes, "rvs"):
-        from halfbatch._model.distributions import from_scipy
-
-        return from_scipy(name, sizes)
-    if isinstance(sizes, str | bytes) or not (
-        isinstance(sizes, Sequence) or np.ndim(sizes)
-    ):
-        raise TypeError(
-            f"{name} must be a size shape such as Weibull(0.5), a frozen SciPy distribution such "
-            f"as scipy.stats.gamma(2, scale=60), or a sequence of run times, got {sizes!r:.80}"
-        )
-    values = _run_times(name, sizes)
-    return Empirical(values), float(values.mean())

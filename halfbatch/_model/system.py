@@ -1,52 +1,66 @@
 """The half-batch system."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from types import EllipsisType
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from dataclasses import InitVar, dataclass, field
+from functools import wraps
+from typing import Any, ParamSpec
 
-from halfbatch._model.sizes import Size, shape_and_mean
+from halfbatch._model.given_sizes import GivenSizes, shape_and_mean
+from halfbatch._model.sizes import Size
 from halfbatch._support import validate
 from halfbatch._support.pickling import storable
 
 MAX_SERVERS = 10_000_000
 
+_Arguments = ParamSpec("_Arguments")
 
-@storable
-@dataclass(frozen=True)
-class _Kept:
-    """What ``dataclasses.replace`` hands on, so that a default is not taken for a choice."""
 
-    b: int
-    implied: Mapping[str, float] = field(
-        compare=False
-    )  # values that the user never gave
+def _let_b_follow_n(init: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
+    """Drop an implied `b` that ``dataclasses.replace`` merely copied.
+
+    Its value cannot tell ``replace(s, n=20)`` from ``replace(s, n=20, b=s.b)``, but its
+    place can: `replace` passes the caller's changes first, and then what it copies.
+    """
+
+    @wraps(init)
+    def wrapper(*arguments: Any, **keywords: Any) -> None:
+        implied = keywords.get("_implied") or {}
+        if "b" in implied:
+            names = list(keywords)
+            copied = names[names.index("_implied") :]
+            if "b" in copied:
+                del keywords["b"]
+        init(*arguments, **keywords)
+
+    return wrapper
 
 
 @storable
 @dataclass(frozen=True, init=False, repr=False)
 class System:
-    """Servers shared by arriving large jobs and an endless supply of one-server small jobs.
+    """Servers shared by arriving large jobs and an endless supply of small jobs.
 
-    Rates, budgets and results are all in the time unit of `large_mean`. No job is ever interrupted.
+    A small job needs one server, and no job is ever interrupted. Rates, budgets and
+    results are all in the time unit of `large_mean`.
 
     Parameters
     ----------
     n
         Number of servers, up to 10,000,000.
     lam
-        Poisson arrival rate of large jobs. Stability needs ``lam * large_mean < n // b``.
+        Poisson arrival rate of large jobs. Stability needs ``load < slots``.
     mu
         Service rate of a small job, whose mean size is ``1 / mu``.
     large, small
         A size shape such as ``Weibull(0.5)``, exponential by default. Or a frozen SciPy
-        distribution, or a sequence of run times: these bring their own mean, so leave out
-        `large_mean` or `mu`. They are stored as that mean and a shape.
+        distribution, or a sequence of run times: these bring their own mean, so leave
+        out `large_mean` or `mu`. They are stored as that mean and a shape.
     b
         Servers that a large job needs. By default it is `n`, and follows `n` through
         ``dataclasses.replace``.
     large_mean
-        Mean size of a large job. By default it is 1: time is then in mean large-job sizes.
+        Mean size of a large job. By default it is 1: time is then in mean large-job
+        sizes.
 
     Examples
     --------
@@ -59,113 +73,146 @@ class System:
     0.2
     """
 
+    # The values that the user never gave, by name. `replace` hands an InitVar on, and
+    # `asdict` leaves it out. It must stand above b, for `_let_b_follow_n`.
+    _implied: InitVar[Mapping[str, float] | None] = field(default=None, kw_only=True)
+
     n: int
     lam: float
     mu: float
     large: Size
     small: Size
-    if TYPE_CHECKING:  # not a field, or replace could not tell a new b from the old one
-        b: int
+    b: int
     large_mean: float
-    _kept: _Kept
 
-    __match_args__ = ("n", "lam", "mu", "large", "small", "b", "large_mean")
-
+    @_let_b_follow_n
     def __init__(
         self,
         n: int,
         lam: float,
         mu: float | None = None,
-        large: Any = None,
-        small: Any = None,
-        b: int | EllipsisType | None = ...,
+        large: GivenSizes | None = None,
+        small: GivenSizes | None = None,
+        b: int | None = None,
         large_mean: float | None = None,
         *,
-        _kept: _Kept | None = None,
+        _implied: Mapping[str, float] | None = None,
     ) -> None:
+        implied: dict[str, float] = {}
+
         n = validate.whole("n", n, 1, MAX_SERVERS)
-        before = _kept.implied if _kept else {}
-        if b is ...:
-            b = _kept.b if _kept and "b" not in before else None
-        implied: dict[str, float] = {"b": n} if b is None else {}
-        b = n if b is None else validate.whole("b", b, 1, n)
+        if b is None:
+            b = implied["b"] = n
+        b = validate.whole("b", b, 1, n)
 
-        def settle(
-            name: str, given: Any, sizes: str, own: float | None, usual: Any
-        ) -> float:
-            if given is not None and validate.positive(name, given) != before.get(name):
-                if own is None:
-                    return float(given)
-                raise ValueError(
-                    f"the mean is given twice: {sizes} implies {name} = {own:.6g}, and you gave "
-                    f"{name} = {given!r}. Leave {name} out, or pass {name}=None"
-                )
-            if not (own or given or usual):
-                raise TypeError(
-                    f"{name} is needed, unless {sizes} is a distribution or run times"
-                )
-            implied[name] = float(own or given or usual)
-            return implied[name]
+        large, own_mean = shape_and_mean("large", large)
+        if not _was_given("large_mean", large_mean, _implied):
+            large_mean = implied["large_mean"] = float(own_mean or large_mean or 1)
+        elif own_mean:
+            raise _given_twice("large", "large_mean", own_mean, large_mean)
 
-        large, own = shape_and_mean("large", large)
-        large_mean = settle("large_mean", large_mean, "large", own, 1)
-        small, own = shape_and_mean("small", small)
-        mu = settle("mu", mu, "small", own and 1 / own, None)
-        validate.real("large_mean", large_mean, 1e-12, 1e12)
-        for name, rate in (("lam", lam), ("mu", mu)):
-            validate.real(
-                name,
-                validate.positive(name, rate),
-                1e-12 / large_mean,
-                1e12 / large_mean,
-            )
-        validate.store(self, n=n, lam=float(lam), mu=mu, large=large, small=small, b=b)
-        validate.store(self, large_mean=large_mean, _kept=_Kept(b, implied))
+        small, own_mean = shape_and_mean("small", small)
+        if _was_given("mu", mu, _implied):
+            if own_mean:
+                raise _given_twice("small", "mu", 1 / own_mean, mu)
+        elif own_mean:
+            mu = implied["mu"] = 1 / own_mean
+        elif mu:
+            implied["mu"] = float(mu)
+        else:
+            raise TypeError("mu is needed, unless small is a distribution or run times")
+
+        large_mean = validate.real("large_mean", large_mean, 1e-12, 1e12)
+        validate.store(
+            self,
+            n=n,
+            lam=_checked_rate("lam", lam, large_mean),
+            mu=_checked_rate("mu", mu, large_mean),
+            large=large,
+            small=small,
+            b=b,
+            large_mean=large_mean,
+            _implied=implied,
+        )
         if self.load >= self.slots:
             raise ValueError(
-                f"lam must be below {self.slots / large_mean:.8g}, or the queue of large jobs is "
-                f"unstable: {self.slots} can run at once, for a mean time of large_mean = "
-                f"{large_mean:g}; got {lam!r}"
+                f"lam must be below {self.slots / large_mean:.8g}, or the queue of "
+                f"large jobs is unstable: {self.slots} can run at once, for a mean "
+                f"time of large_mean = {large_mean:g}; got {lam!r}"
             )
-
-    def __repr__(self) -> str:
-        names = ["n", "lam", "mu", "large", "small", "b"] + ["large_mean"] * (
-            self.large_mean != 1
-        )
-        return (
-            f"System({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
-        )
 
     @property
     def throughput_limit(self) -> float:
-        """Small-job throughput if no server ever idled: ``mu * (n - lam * large_mean * b)``."""
+        """Small-job throughput if no server ever idled: ``mu * (n - load * b)``."""
         return self.mu * (self.n - self.load * self.b)
 
     @property
     def load(self) -> float:
-        """The mean number of large jobs in service."""
+        """The mean number of large jobs in service: ``lam * large_mean``."""
         return self.lam * self.large_mean
 
     @property
     def spare(self) -> int:
-        """Servers that one large job leaves to small jobs."""
+        """Servers that one large job leaves to small jobs: ``n - b``."""
         return self.n - self.b
 
     @property
     def slots(self) -> int:
-        """Large jobs that fit at once."""
+        """Large jobs that fit at once: ``n // b``."""
         return self.n // self.b
 
+    def __repr__(self) -> str:
+        names = ["n", "lam", "mu", "large", "small", "b"]
+        if self.large_mean != 1:
+            names.append("large_mean")
+        arguments = [f"{name}={getattr(self, name)!r}" for name in names]
+        return f"System({', '.join(arguments)})"
 
-def check_system(system: System) -> None:
-    validate.instance(
-        "system", system, System, "a System such as System(n=10, lam=0.5, mu=2)"
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Fill a system from a pickle, which an earlier release may have written."""
+        state = dict(state)
+        if "_kept" in state:  # 0.2
+            kept = state.pop("_kept")
+            state["_implied"] = kept.implied
+        elif "large_mean" not in state:  # 0.1, where b never followed n
+            state["large_mean"] = 1.0
+            state["_implied"] = {"large_mean": 1.0}
+        validate.store(self, **state)
+
+
+def _was_given(
+    name: str, value: float | None, implied: Mapping[str, float] | None
+) -> bool:
+    """Whether the user chose `value`: it is neither absent, nor what was `implied`."""
+    if value is None:
+        return False
+    number = validate.positive(name, value)
+    return implied is None or number != implied.get(name)
+
+
+def _given_twice(sizes: str, name: str, own: float, given: object) -> ValueError:
+    return ValueError(
+        f"the mean is given twice: {sizes} implies {name} = {own:.6g}, and you gave "
+        f"{name} = {given!r}. Leave {name} out, or pass {name}=None"
     )
 
 
+def _checked_rate(name: str, rate: object, large_mean: float) -> float:
+    """`rate` as a float, if it is within a factor of 1e12 of ``1 / large_mean``."""
+    number = validate.positive(name, rate)
+    return validate.real(name, number, 1e-12 / large_mean, 1e12 / large_mean)
+
+
+def check_system(system: System) -> None:
+    """Raise unless `system` is a `System`."""
+    example = "a System such as System(n=10, lam=0.5, mu=2)"
+    validate.instance("system", system, System, example)
+
+
 def require_one_slot(system: System, what: str) -> None:
+    """Raise unless large jobs run one at a time. `what` names the one who needs it."""
     if system.slots > 1:
         raise ValueError(
-            f"{what} needs b > n/2, so that one large job runs at a time; got b={system.b}, "
-            f"n={system.n}. Use optimize, or simulate a Controller"
+            f"{what} needs b > n/2, so that one large job runs at a time; got "
+            f"b={system.b}, n={system.n}. Use optimize, or simulate a Controller"
         )

@@ -1,1 +1,4 @@
-"""The best of all policies, as a Markov decision process. It uses no result of the paper."""
+"""The best of all policies, as a Markov decision process.
+
+It uses no result of the paper.
+"""

@@ -1,11 +1,12 @@
-"""The controlled Markov chain of a system with exponential sizes, cut off at a queue length.
+"""The controlled Markov chain of a system with exponential sizes and a finite queue.
 
-A state is (large jobs present, large jobs in service, small jobs in service). After each event
-an action jumps to a state with more jobs in service, or stays. A deterministic policy is an array
-that gives each state's jump.
+A state is (large jobs present, large jobs in service, small jobs in service). After
+each event an action jumps to a state with more jobs in service, or stays. A
+deterministic policy is an array that gives each state's jump.
 """
 
 import math
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from halfbatch._model.policies import StatePolicy
 from halfbatch._model.results import Performance, from_cycle
 from halfbatch._model.sizes import Floats
 from halfbatch._model.system import System
+from halfbatch._support import validate
+from halfbatch._support.pickling import storable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +29,7 @@ MAX_STATES = 150_000
 
 
 class Solved(NamedTuple):
-    """A policy's long-run behaviour. Its two metrics include the charge for lost arrivals."""
+    """A policy's long-run behaviour. Both metrics include the charge for lost jobs."""
 
     jumps: Jumps
     time: Floats  # share of time in each state
@@ -34,11 +37,39 @@ class Solved(NamedTuple):
     throughput: float
 
 
+@storable
+@dataclass(frozen=True, eq=False, repr=False)
+class ChainPolicy(StatePolicy):
+    """A `StatePolicy` that knows the system that it was made for."""
+
+    _system: System | None = None  # pickles of 0.1 have none
+
+    def table(self) -> "pd.DataFrame":
+        """What the policy does, with a row for each action in each state it reaches.
+
+        A state is the large jobs `waiting` and `large_running`, and the `level`, just
+        after an event. With the given `probability`, the policy then starts
+        `start_large` large jobs and `start_small` small ones. States that follow under
+        one event in 1e12 are left out.
+        """
+        if self._system is None:
+            raise ValueError(
+                "release 0.1 stored this policy without its system, which the table "
+                "needs. Run optimize again"
+            )
+        return _action_table(self._system, self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        validate.store(self, **state)
+        if "_b" not in state:  # a pickle of 0.2
+            validate.store(self, _b=state["_system"].b)
+
+
 def require_exponential(system: System, what: str) -> None:
     if not (system.small.memoryless and system.large.memoryless):
         raise ValueError(
-            f"{what} needs exponential sizes, got large={system.large}, small={system.small}. "
-            "Use Frontier for convoys, or simulate"
+            f"{what} needs exponential sizes, got large={system.large}, "
+            f"small={system.small}. Use Frontier for convoys, or simulate"
         )
 
 
@@ -49,14 +80,14 @@ def require_size(system: System, cutoff: int) -> None:
     )
     if states > MAX_STATES:
         raise ValueError(
-            f"this problem needs about {states:,} states (n={system.n}, b={system.b}, a queue of "
-            f"up to {cutoff:,}), and the limit is {MAX_STATES:,}. Lower n, lam or the response "
-            "time; for b > n/2, Frontier has no such limit"
+            f"this problem needs about {states:,} states (n={system.n}, b={system.b}, "
+            f"a queue of up to {cutoff:,}), and the limit is {MAX_STATES:,}. Lower n, "
+            "lam or the response time; for b > n/2, Frontier has no such limit"
         )
 
 
 def tail_length(system: System) -> int:
-    """Arrivals after which a busy period, or a wait for one small job, has become very rare."""
+    """Arrivals that a busy period, or a wait for one small job, very rarely sees."""
     slowest_exit = system.mu * (system.n % system.b + 1)
     decay = max(system.load / system.slots, system.lam / (system.lam + slowest_exit))
     return math.ceil(-22 / math.log(min(decay, 1 - 1e-15))) + system.slots
@@ -85,15 +116,15 @@ class Chain:
         self.events = sparse.csr_array((rates, (origins, np.concatenate(targets))))
         self.exit_rate = system.lam + ending + m * system.mu
 
-        # Arrivals vanish at the cut-off. Charging each more than it could have cost keeps the
-        # optimiser from parking there.
+        # Arrivals vanish at the cut-off. Charging each more than it could have cost
+        # keeps the optimiser from parking there.
         lost = system.load * (q == cutoff)
         self.reward = m * system.mu - lost * 2 * system.n * system.mu
         self.holding = q + lost * 2 * cutoff / (system.slots - system.load)
         self.draining = self.rule(np.zeros_like(q), np.full_like(q, True, dtype=bool))
 
     def rule(self, small_cap: Jumps, serving: NDArray[np.bool_]) -> Jumps:
-        """Start the large jobs that fit where `serving`, then small ones up to `small_cap`."""
+        """Start large jobs that fit where `serving`, then small ones to `small_cap`."""
         n, b = self.system.n, self.system.b
         large = np.where(
             serving, np.minimum(self.present, (n - self.small) // b), self.large
@@ -110,7 +141,7 @@ class Chain:
     def decisions(self, policy: StatePolicy) -> sparse.csr_array:
         """The jump probabilities of a policy that may be random."""
         state = (
-            np.minimum(self.present, len(policy._second) - 1),
+            np.minimum(self.present, policy._longest_queue),
             self.large,
             self.small,
         )
@@ -122,7 +153,7 @@ class Chain:
         )
 
     def factor(self, decisions: sparse.csr_array) -> SuperLU:
-        """Factor Poisson's equation, with the gain in place of the first state's value, 0."""
+        """Factor Poisson's equation. The gain stands in for state 0's value, 0."""
         if self._bar is not None:
             self._bar.update()
         outflow = (sparse.diags_array(self.exit_rate) - self.events @ decisions).tocsc()
@@ -148,7 +179,7 @@ class Chain:
             jumps, time, float(time @ self.holding), float(time @ self.reward)
         )
 
-    def table(self, first: Jumps, second: Jumps, odds: Floats) -> StatePolicy:
+    def table(self, first: Jumps, second: Jumps, odds: Floats) -> ChainPolicy:
         actions = np.zeros((2, *self.valid.shape, 2), dtype=np.int64)
         for which, jumps in enumerate((first, second)):
             actions[which][self.valid] = np.column_stack(
@@ -156,12 +187,12 @@ class Chain:
             )
         chance = np.zeros(self.valid.shape)
         chance[self.valid] = np.where(first == second, 0, odds)
-        return StatePolicy(self.system, actions, chance)
+        return ChainPolicy(self.system.b, actions, chance, self.system)
 
 
 def evaluate_table(system: System, policy: StatePolicy) -> Performance:
     require_exponential(system, "evaluating a policy from optimize")
-    last = len(policy._second) - 1
+    last = policy._longest_queue
     chain = Chain(system, max(last, last // 2 + tail_length(system)))
     time = chain.time_shares(chain.factor(chain.decisions(policy)))
     if time[chain.present == chain.cutoff].sum() > 1e-8:
@@ -173,15 +204,15 @@ def evaluate_table(system: System, policy: StatePolicy) -> Performance:
     return from_cycle(system.lam, length, length * (time @ chain.present), small_jobs)
 
 
-def action_table(policy: StatePolicy) -> "pd.DataFrame":
+def _action_table(system: System, policy: StatePolicy) -> "pd.DataFrame":
     import pandas as pd
 
-    chain = Chain(policy._system, len(policy._second) - 1)
+    chain = Chain(system, policy._longest_queue)
     decisions = chain.decisions(policy)
     visits = chain.time_shares(chain.factor(decisions)) @ chain.events
     visits /= visits.sum()
     moves = decisions.tocoo()
-    # The solver's rounding leaves specks of probability on states and actions that never occur.
+    # Rounding leaves specks of probability on states and actions that never occur.
     real = (visits[moves.row] > 1e-12) & (moves.data > 1e-9)
     real &= visits[moves.row] * moves.data > 1e-15
     before, after, odds = moves.row[real], moves.col[real], moves.data[real]

@@ -21,9 +21,8 @@ def best_at_price(chain: Chain, price: float, jumps: Jumps) -> Solved:
         )
         # At a corner's own price, actions tie, and rounding can swap them for ever.
         margin = 1e-11 * (1 + np.abs(value[jumps]))
-        if (
-            rounds >= 40
-        ):  # the solve's rounding scales with the largest value, not with each
+        if rounds >= 40:
+            # The solve's rounding scales with the largest value, not with each.
             margin = 1000 * margin + 1e-13 * np.abs(value).max()
         improves = value[better] > value[jumps] + margin
         if not improves.any():
@@ -35,7 +34,7 @@ def best_at_price(chain: Chain, price: float, jumps: Jumps) -> Solved:
 
 
 def _best_jumps(chain: Chain, value: Floats) -> Jumps:
-    """For each state, the most valuable one with at least as many jobs of each class running."""
+    """For each state, the best one that runs at least as many jobs of each class."""
     best = np.full(chain.valid.shape, -np.inf)
     best[chain.valid] = value
     choice = chain.index.copy()
@@ -49,14 +48,14 @@ def _best_jumps(chain: Chain, value: Floats) -> Jumps:
 
 
 def never_blocking(chain: Chain) -> Solved:
-    """The least response time: small jobs use only servers that large jobs can never need."""
+    """The least response time: small jobs get only servers that large ones cannot."""
     leftover = chain.system.n % chain.system.b
     cap = np.where(chain.present < chain.cutoff, leftover, 0)
     return chain.solve(chain.rule(cap, np.full(chain.size, True)))
 
 
 def beyond(chain: Chain, start: Solved, queue: float) -> tuple[Solved, Solved]:
-    """Lower the price until the best policy's queue reaches `queue`; return the last two."""
+    """Lower the price until a best policy reaches `queue`; return the last two."""
     limit = chain.system.throughput_limit
     left = right = start
     price = limit / max(queue, 1e-3)
@@ -73,7 +72,7 @@ def beyond(chain: Chain, start: Solved, queue: float) -> tuple[Solved, Solved]:
 def between(
     chain: Chain, left: Solved, right: Solved, tolerance: float
 ) -> Solved | None:
-    """The policy farthest above the chord, or None if the chord is optimal to `tolerance`."""
+    """The policy farthest above the chord, or None if it is within `tolerance`."""
     if right.queue - left.queue <= 1e-13 * right.queue:
         return None
     price = (right.throughput - left.throughput) / (right.queue - left.queue)

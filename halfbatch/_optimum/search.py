@@ -1,15 +1,15 @@
-"""`optimize`: meet the response-time constraint, and show that the cut-off does not matter."""
+"""`optimize`: meet the response time, and show that the cut-off does not matter."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from halfbatch._model.policies import StatePolicy
 from halfbatch._model.system import System, check_system
 from halfbatch._optimum import pricing
 from halfbatch._optimum.chain import (
     Chain,
+    ChainPolicy,
     Solved,
     require_exponential,
     require_size,
@@ -41,18 +41,19 @@ class Optimum:
 
     response_time: float
     throughput: float
-    policy: StatePolicy
+    policy: ChainPolicy
     cutoff: int
     cutoff_error: float
 
 
 def optimize(system: System, response_time: float, *, progress: bool = True) -> Optimum:
-    """The most throughput of any policy whose mean response time is at most `response_time`.
+    """The most throughput of any policy with a mean of at most `response_time`.
 
-    Sizes must be exponential, and any ``1 <= b <= n`` is allowed. After every event a policy may
-    start any jobs that fit; nothing else is assumed. The queue cut-off is doubled until the answer
-    moves by less than a relative 1e-7. A problem of more than 150,000 states raises ValueError,
-    and a failure of the solver RuntimeError. `progress` is as in `simulate`.
+    Sizes must be exponential, and any ``1 <= b <= n`` is allowed. After every event a
+    policy may start any jobs that fit; nothing else is assumed. The queue cut-off is
+    doubled until the answer moves by less than a relative 1e-7. A problem of more than
+    150,000 states raises ValueError, and a failure of the solver RuntimeError.
+    `progress` is as in `simulate`.
 
     Examples
     --------
@@ -76,7 +77,8 @@ def optimal_frontier(
     Examples
     --------
     >>> import halfbatch as hb
-    >>> corners = hb.optimal_frontier(hb.System(n=10, lam=0.5, mu=2), response_time=4.5)
+    >>> system = hb.System(n=10, lam=0.5, mu=2)
+    >>> corners = hb.optimal_frontier(system, response_time=4.5)
     >>> [round(corner.response_time, 3) for corner in corners]
     [2.0, 3.211, 4.036, 4.5]
     """
@@ -89,12 +91,10 @@ def optimal_frontier(
                 corners.append(pending.pop())
             else:
                 pending.append(found)
-    inside = [
-        c for c in corners if c.queue < system.lam * last.response_time * (1 - 1e-9)
-    ]
-    return [_mix(chain, corner, corner, 0, last.cutoff_error) for corner in inside] + [
-        last
-    ]
+    last_queue = system.lam * last.response_time
+    inside = [corner for corner in corners if corner.queue < last_queue * (1 - 1e-9)]
+    points = [_mix(chain, corner, corner, 0, last.cutoff_error) for corner in inside]
+    return [*points, last]
 
 
 def _converge(
@@ -113,9 +113,8 @@ def _converge(
         throughput = (1 - share) * left.throughput + share * right.throughput
         if previous is not None:
             error = abs(throughput - previous)
-            if error <= _CUTOFF_TOLERANCE * max(
-                throughput, 1e-2 * system.throughput_limit
-            ):
+            scale = max(throughput, 1e-2 * system.throughput_limit)
+            if error <= _CUTOFF_TOLERANCE * scale:
                 return _mix(chain, left, right, share, error), chain, right
         previous, cutoff = throughput, 2 * cutoff
 

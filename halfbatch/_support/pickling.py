@@ -28,7 +28,6 @@ _HOMES = {
         "LevelPolicy",
         "Mixture",
         "Policy",
-        "StatePolicy",
     ],
     "_model.results": ["Estimate", "Performance"],
     "_model.sizes": [
@@ -40,10 +39,15 @@ _HOMES = {
         "Size",
         "Weibull",
     ],
-    "_model.system": ["System", "_Kept"],
+    "_model.system": ["System"],
+    "_optimum.chain": ["ChainPolicy"],
     "_optimum.search": ["Optimum"],
     "_simulation.recording": ["Job", "Timeline"],
+    "_support.pickling": ["_Kept"],
 }
+
+# The names under which 0.1 and 0.2 stored classes that have another name now.
+_RENAMED = {"StatePolicy": "ChainPolicy"}
 
 # Releases 0.1 and 0.2 pickled in the usual way, and named these modules. They also
 # named _exact.frontier, _optimum.search, _simulation.recording and those of _logs in
@@ -56,6 +60,10 @@ _FORMER_MODULES = [
     "_sizes",
     "_system",
 ]
+
+
+class _Kept:
+    """Part of a `System` that 0.2 pickled. `System.__setstate__` reads it."""
 
 
 def storable(cls: _Class) -> _Class:
@@ -82,6 +90,7 @@ unpickle.__qualname__ = "_unpickle"
 
 
 def _find_class(name: str) -> Any:
+    name = _RENAMED.get(name, name)
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"halfbatch.{module}"), name)

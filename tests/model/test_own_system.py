@@ -8,7 +8,7 @@ import pickle
 import subprocess
 import sys
 import time
-from dataclasses import replace
+from dataclasses import asdict, astuple, replace
 
 import numpy as np
 import pytest
@@ -167,7 +167,7 @@ def test_scipys_weibull_agrees_with_ours(shape):
     ],
 )
 def test_quadrature_with_corners_agrees_with_theory_for_one_server(sizes):
-    # The vacation is whole small jobs, up to the first during which a large job arrives.
+    # The vacation is whole small jobs, up to the first that sees a large job arrive.
     other = hb.System(1, 0.5, small=sizes)
     missed = sizes.expect(lambda x: math.exp(-0.5 * x))
     point = hb.evaluate(other, hb.Convoy(1))
@@ -213,9 +213,8 @@ def test_measured_and_discrete_sizes_bring_their_moments(large):
     square = 5400 if np.ndim(large) else 3660
     other = hb.System(10, 1 / 120, 0.1, large)
     exact = hb.evaluate(other, hb.Convoy(1, 0))
-    assert exact.response_time == pytest.approx(
-        60 + square / 120
-    )  # Pollaczek-Khinchine
+    pollaczek_khinchine = 60 + square / 120
+    assert exact.response_time == pytest.approx(pollaczek_khinchine)
     assert_agrees(hb.simulate(other, hb.Convoy(1, 0)), exact)
 
 
@@ -283,6 +282,29 @@ def test_replace_keeps_only_the_b_that_was_given():
     assert len({system(), system(b=10), system(b=9), system(large_mean=0.5)}) == 3
 
 
+@pytest.mark.parametrize("n", [10, 1000])  # CPython keeps one object for each small int
+@pytest.mark.parametrize(
+    "clone",
+    [lambda s: s, copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))],
+)
+def test_replace_tells_a_typed_b_from_a_copied_one(n, clone):
+    implied = clone(system(n=n))
+    assert replace(implied, n=2 * n).b == 2 * n
+    assert replace(implied, n=2 * n, b=implied.b).b == n
+    assert replace(implied, b=implied.b, n=2 * n).b == n
+    assert replace(clone(system(n=n, b=n)), n=2 * n).b == n
+    assert type(implied.b) is int
+
+
+def test_a_system_has_its_seven_fields_and_no_other():
+    fields = {"n": 10, "lam": 0.5, "mu": 2, "large": {}, "small": {"shape": 0.5}}
+    fields |= {"b": 10, "large_mean": 1}
+    mine = system(small=hb.Weibull(0.5))
+    assert asdict(mine) == fields
+    assert astuple(mine) == (10, 0.5, 2, (), (0.5,), 10, 1)
+    assert hb.System.__match_args__ == tuple(fields)
+
+
 def test_replace_swaps_sizes_and_means():
     measured = hb.System(10, 0.01, large=[10, 30], small=[1, 3])
     assert replace(measured, n=10) == measured
@@ -301,9 +323,8 @@ def test_systems_and_frontiers_survive_pickling():
     assert mine == hb.System(
         10, 0.01, large=stats.gamma(a=2.0, scale=30), small=stats.gamma(3)
     )
-    assert mine != replace(
-        mine, small=stats.invgamma(5, scale=12)
-    )  # the same two moments
+    same_two_moments = stats.invgamma(5, scale=12)
+    assert mine != replace(mine, small=same_two_moments)
     for one in (mine, system(small=read_size("small", "hyperexponential(2)"))):
         for twin in (pickle.loads(pickle.dumps(one)), copy.deepcopy(one)):
             assert len({twin, one}) == 1
@@ -371,8 +392,10 @@ def test_a_long_search_counts_its_policies(monkeypatch):
 @pytest.mark.slow
 def test_simulation_without_the_compiler_gives_the_same_result():
     code = (
-        "from tests.model.test_own_system import *; print([hb.simulate(system(), p, cycles=20, "
-        "quantiles=[0.5]) for p in (POLICIES[-1], Patience(1), hb.optimize(system(), 4).policy)])"
+        "from tests.model.test_own_system import *\n"
+        "best = hb.optimize(system(), 4).policy\n"
+        "for policy in (POLICIES[-1], Patience(1), best):\n"
+        "    print(hb.simulate(system(), policy, cycles=20, quantiles=[0.5]))"
     )
     runs = [
         subprocess.run(

@@ -10,14 +10,18 @@ import pytest
 
 import halfbatch as hb
 from tests.helpers import ROOT, pair
-from tests.releases.samples import PAPER, STORED
+from tests.releases.samples import LEVELS, MIXTURE, PAPER, STORED, hyperexponential
 
-FOLDER = ROOT / "tests" / "releases" / "0_2" / "pickles"
+RELEASES = ROOT / "tests" / "releases"
 VALUES = sorted(set(STORED) - {"frontier", "optimum", "fit"})  # these have tests below
 
 
-def released(name):
-    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+def pickle_path(name, release="0_2"):
+    return RELEASES / release / "pickles" / f"{name}.pickle"
+
+
+def released(name, release="0_2"):
+    return pickle.loads(pickle_path(name, release).read_bytes())
 
 
 @pytest.mark.parametrize("name", VALUES)
@@ -34,17 +38,46 @@ def test_a_released_system_remembers_what_was_given():
     assert hash(released("system")) == hash(PAPER)
 
 
+@pytest.mark.parametrize("release", ["0_1", "0_2"])
+def test_a_released_system_has_the_attributes_of_a_new_one(release):
+    old = released("system_with_b", release)
+    assert vars(old) == vars(STORED["system_with_b"]())
+    assert vars(pickle.loads(pickle.dumps(old))) == vars(old)
+
+
+def test_values_of_the_first_release():
+    assert released("system", "0_1") == PAPER
+    assert released("performance", "0_1") == STORED["performance"]()
+    assert released("policies", "0_1") == [LEVELS, MIXTURE]
+    sizes = [hb.Deterministic(), hb.LogNormal(2), hb.Empirical([3, 5, 8])]
+    assert released("sizes", "0_1") == sizes
+
+
+def test_a_system_of_the_first_release_keeps_its_b_as_it_did_then():
+    old = released("system", "0_1")
+    assert dataclasses.replace(old, n=15).b == 10
+    assert dataclasses.replace(old, large=[0.5, 1]).large_mean == 0.75
+
+
+def test_an_optimum_of_the_first_release():
+    old = released("optimum", "0_1")
+    system = hb.System(4, 0.3, 2, b=2)
+    assert pair(hb.evaluate(system, old.policy)) == pytest.approx(pair(old))
+    with pytest.raises(ValueError, match="made for n=4, b=2"):
+        hb.evaluate(PAPER, old.policy)
+    with pytest.raises(ValueError, match="Run optimize again"):
+        old.policy.table()
+
+
 @pytest.mark.filterwarnings("ignore:.*too few")
 def test_released_distributions_can_still_be_drawn_from():
-    for old, new in (
-        (released("system_with_sizes"), STORED["system_with_sizes"]()),
-        [
-            hb.System(10, 0.5, 2, large=s[-1])
-            for s in (released("sizes"), STORED["sizes"]())
-        ],
-    ):
-        runs = [hb.simulate(system, hb.Convoy(2), cycles=200) for system in (old, new)]
-        assert runs[0] == runs[1]
+    def run(system):
+        return hb.simulate(system, hb.Convoy(2), cycles=200)
+
+    assert run(released("system_with_sizes")) == run(STORED["system_with_sizes"]())
+    old = hb.System(10, 0.5, 2, large=released("sizes")[-1])
+    new = hb.System(10, 0.5, 2, large=hyperexponential())
+    assert run(old) == run(new)
 
 
 def test_a_released_frontier():
@@ -75,7 +108,7 @@ def test_a_released_fit():
 
 
 def test_a_released_pickle_opens_before_anything_is_imported():
-    path = FOLDER / "system_with_b.pickle"
+    path = pickle_path("system_with_b")
     code = f"import pickle; print(pickle.load(open({str(path)!r}, 'rb')).small)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout == "Weibull(shape=0.5)\n", done.stderr
