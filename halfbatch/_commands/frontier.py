@@ -7,22 +7,23 @@ from argparse import ArgumentParser, Namespace
 
 from halfbatch._exact.evaluation import evaluate
 from halfbatch._exact.frontier import Frontier
-from halfbatch._model.policies import Convoy, Policy, flatten
-from halfbatch._model.results import metric_columns
+from halfbatch._model.policies import Convoy, Mixture, flatten
+from halfbatch._model.results import Performance, metric_columns
 from halfbatch._model.size_names import SIZES, read_size, size_text
-from halfbatch._model.system import System
-from halfbatch._support.text import read_duration, read_number
+from halfbatch._model.system import MAX_SERVERS, System
+from halfbatch._support.text import read_duration, read_number, read_whole
 
 _UNITS = {"s": "second", "m": "minute", "h": "hour", "d": "day", "w": "week"}
+_DEFAULT_UNIT = "mean large-job size"
 _HAS_UNIT = re.compile(r"[\d/]\s*([smhdw])|:", re.IGNORECASE)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = (
-        "Bare times and rates, and the answer, are in the time unit of --large-mean: hours for 2h, "
-        "minutes for 120m, and whatever you have in mind for 120. Without it, the unit is the mean "
-        "size of a large job. If it has a unit, so may the others: --large-mean 2h --lam 6/d "
-        "--mu 1/5m --response-time 8h."
+        "Bare times and rates, and the answer, are in the time unit of --large-mean: "
+        "hours for 2h, minutes for 120m, and whatever you have in mind for 120. "
+        "Without it, the unit is the mean size of a large job. If it has a unit, so "
+        "may the others: --large-mean 2h --lam 6/d --mu 1/5m --response-time 8h."
     )
     parser.add_argument("--n", required=True, help="servers")
     parser.add_argument(
@@ -31,13 +32,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--mu", required=True, help="1 over the mean size of a small job"
     )
-    text = "mean size of a large job, such as 120 or 2h, which sets the time unit (default: 1)"
-    parser.add_argument("--large-mean", metavar="TIME", help=text)
+    parser.add_argument(
+        "--large-mean",
+        metavar="TIME",
+        help="mean size of a large job, such as 120 or 2h, which sets the time unit "
+        "(default: 1)",
+    )
     parser.add_argument("--b", help="servers that a large job needs (default: n)")
     for name in ("large", "small"):
-        text = f"shape of {name}-job sizes: {SIZES} (default: exponential)"
         parser.add_argument(
-            f"--{name}", default="exponential", metavar="SIZE", help=text
+            f"--{name}",
+            default="exponential",
+            metavar="SIZE",
+            help=f"shape of {name}-job sizes: {SIZES} (default: exponential)",
         )
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument(
@@ -50,105 +57,156 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    print(report(arguments))
+    unit = _written_unit(arguments.large_mean)
+    system = _read_system(arguments, unit)
+    front = Frontier(system)
+    if arguments.response_time is not None:
+        budget = _read_time("response_time", arguments.response_time, unit)
+        policy = front.policy_for(response_time=budget)
+    else:
+        target = _read_rate("throughput", arguments.throughput, unit)
+        policy = front.policy_for(throughput=target)
+    point = evaluate(system, policy)
+
+    if unit is None:
+        unit = "time unit" if arguments.large_mean else _DEFAULT_UNIT
+    if arguments.json:
+        print(_as_json(front, policy, point, unit))
+    else:
+        print(_as_text(front, policy, point, unit))
 
 
-def _read(name: str, text: str, unit: str | None) -> float:
-    """A number, or a time such as 8h or a rate such as 6/d, as a number in `unit`."""
-    if name in ("n", "b") or not _HAS_UNIT.search(text):
+def _written_unit(large_mean: str | None) -> str | None:
+    """The first unit in --large-mean, such as "hour", or None if it has none."""
+    written = _HAS_UNIT.search(large_mean or "")
+    if not written:
+        return None
+    letter = written[1] or "h"  # a clock time such as 02:00:00 counts in hours
+    return _UNITS[letter.lower()]
+
+
+def _read_system(arguments: Namespace, unit: str | None) -> System:
+    n = read_whole("n", arguments.n, 1, MAX_SERVERS)
+    large_mean = None
+    if arguments.large_mean is not None:
+        large_mean = _read_time("large_mean", arguments.large_mean, unit)
+    return System(
+        large=read_size("large", arguments.large),
+        small=read_size("small", arguments.small),
+        n=n,
+        lam=_read_rate("lam", arguments.lam, unit),
+        mu=_read_rate("mu", arguments.mu, unit),
+        b=read_whole("b", arguments.b, 1, n),
+        large_mean=large_mean,
+    )
+
+
+def _read_time(name: str, text: str, unit: str | None) -> float:
+    """A bare number, or a time such as 8h as a number of `unit`."""
+    if not _HAS_UNIT.search(text):
         return read_number(name, text)
+    unit_seconds = _unit_seconds(name, text, unit)
+    return read_duration(name, text) / unit_seconds
+
+
+def _read_rate(name: str, text: str, unit: str | None) -> float:
+    """A bare number, or a rate such as 6/d or 1/4h as a number per `unit`."""
+    if not _HAS_UNIT.search(text):
+        return read_number(name, text)
+    unit_seconds = _unit_seconds(name, text, unit)
+    count_text, _, period = (part.strip() for part in text.rpartition("/"))
+    if not count_text:
+        raise ValueError(f"{name} is a rate, such as 6/d or 1/4h, got {text!r}")
+    if period[:1].isalpha():
+        period = f"1{period}"
+    count = read_number(name, count_text)
+    return count * unit_seconds / read_duration(f"the period of {name}", period)
+
+
+def _unit_seconds(name: str, text: str, unit: str | None) -> float:
+    """The length of `unit`, which must exist, since the flag's `text` has a unit."""
     if unit is None:
         raise ValueError(
             f"{name} = {text!r} has a unit, so give --large-mean one too, as in 2h"
         )
-    seconds = read_duration("the unit", f"1{unit}")
-    if name in ("large_mean", "response_time"):
-        return read_duration(name, text) / seconds
-    count, _, period = (part.strip() for part in text.rpartition("/"))
-    if not count:
-        raise ValueError(f"{name} is a rate, such as 6/d or 1/4h, got {text!r}")
-    period = f"1{period}" if period[:1].isalpha() else period
-    return (
-        read_number(name, count)
-        * seconds
-        / read_duration(f"the period of {name}", period)
-    )
+    return read_duration("the unit", f"1{unit}")
 
 
-def report(arguments: Namespace) -> str:
-    written = _HAS_UNIT.search(arguments.large_mean or "")
-    unit = _UNITS[(written[1] or "h").lower()] if written else None
+def _convoys(policy: Convoy | Mixture) -> list[tuple[float, Convoy]]:
+    """The one or two convoys of a policy on the frontier, with their probabilities."""
+    parts = flatten(policy)
+    return [(weight, part) for weight, part in parts if isinstance(part, Convoy)]
 
-    def given(*names: str) -> dict:
-        texts = {name: getattr(arguments, name) for name in names}
-        return {
-            name: _read(name, text, unit)
-            for name, text in texts.items()
-            if text is not None
-        }
 
-    sizes: dict = {
-        name: read_size(name, getattr(arguments, name)) for name in ("large", "small")
+def _as_json(
+    front: Frontier, policy: Convoy | Mixture, point: Performance, unit: str
+) -> str:
+    system = front.system
+    document = {
+        "format": 1,
+        "n": system.n,
+        "lam": system.lam,
+        "mu": system.mu,
+        "b": system.b,
+        "throughput_limit": system.throughput_limit,
+        "large": size_text(system.large),
+        "small": size_text(system.small),
+        "large_mean": system.large_mean,
+        "time_unit": unit,
+        "curve": front.label,
+        "first_k": front.first_k,
+        "policy": str(policy),
+        "components": [
+            {"probability": weight, "k": convoy.k, "m": convoy._level(system)}
+            for weight, convoy in _convoys(policy)
+        ],
+        **metric_columns(point),
     }
-    system = System(**given("n", "lam", "mu", "b", "large_mean") | sizes)
-    unit_name = unit or ("time unit" if arguments.large_mean else "mean large-job size")
-    front = Frontier(system)
-    policy = front.policy_for(**given("response_time", "throughput"))
-    point = evaluate(system, policy)
-    if arguments.json:
-        document = {
-            "format": 1,
-            **{
-                name: getattr(system, name)
-                for name in ("n", "lam", "mu", "b", "throughput_limit")
-            },
-            **{name: size_text(size) for name, size in sizes.items()},
-            "large_mean": system.large_mean,
-            "time_unit": unit_name,
-            "curve": front.label,
-            "first_k": front.first_k,
-            "policy": str(policy),
-            "components": [
-                {"probability": weight, "k": part.k, "m": part._level(system)}
-                for weight, part in flatten(policy)
-                if isinstance(part, Convoy)
-            ],
-            **metric_columns(point),
-        }
-        return json.dumps(document, indent=2)
+    return json.dumps(document, indent=2)
+
+
+def _as_text(
+    front: Frontier, policy: Convoy | Mixture, point: Performance, unit: str
+) -> str:
+    system = front.system
+    limit = system.throughput_limit
+    arrivals = (
+        f"Large jobs arrive at {system.lam:.6g} per {unit}, and run for "
+        f"{system.load:.1%} of the time."
+    )
+    if unit == _DEFAULT_UNIT:
+        arrivals += " If your rates are in another unit, give --large-mean."
     lines = [
         f"Best policy on the {front.label}: {policy}",
-        f"In words: {policy_in_words(policy, system)}",
-        f"Mean response time of large jobs: {point.response_time:.6g} {unit_name}s",
-        f"Throughput of small jobs: {point.throughput:.6g} per {unit_name}, which is "
-        f"{point.throughput / system.throughput_limit:.1%} of the limit "
-        f"{system.throughput_limit:.6g}",
-        f"Large jobs arrive at {system.lam:.6g} per {unit_name}, and run for "
-        f"{system.load:.1%} of the time."
-        + " If your rates are in another unit, give --large-mean."
-        * (not arguments.large_mean),
+        f"In words: {_policy_in_words(policy, system)}",
+        f"Mean response time of large jobs: {point.response_time:.6g} {unit}s",
+        f"Throughput of small jobs: {point.throughput:.6g} per {unit}, which is "
+        f"{point.throughput / limit:.1%} of the limit {limit:.6g}",
+        arrivals,
     ]
     return "\n".join(textwrap.fill(line, 88) for line in lines)
 
 
-def policy_in_words(policy: Policy, system: System) -> str:
+def _policy_in_words(policy: Convoy | Mixture, system: System) -> str:
     """A convoy, or a mixture of convoys, as instructions."""
+    if isinstance(policy, Convoy):
+        return f"{_convoy_in_words(policy, system)}."
+    sentences = ["each time the large-job queue empties, draw lots."]
+    for weight, convoy in _convoys(policy):
+        rule = _convoy_in_words(convoy, system)
+        sentences.append(f"With probability {weight:.4g}, {rule}.")
+    return " ".join(sentences)
 
-    def rule(convoy: Policy) -> str:
-        assert isinstance(convoy, Convoy)
-        if convoy.m == 0:
-            return "start no small jobs, so that large jobs never wait for them"
-        servers = convoy._level(system)
-        waiting = "a large job is" if convoy.k == 1 else f"{convoy.k:,} large jobs are"
-        return (
-            f"run small jobs on {'all ' * (servers == system.n)}{servers:,} servers until "
-            f"{waiting} waiting, then make room and serve large jobs until none is left"
-        )
 
-    parts = flatten(policy)
-    if len(parts) == 1:
-        return rule(parts[0][1]) + "."
-    options = [
-        f"With probability {weight:.4g}, {rule(part)}." for weight, part in parts
-    ]
-    return " ".join(["each time the large-job queue empties, draw lots.", *options])
+def _convoy_in_words(convoy: Convoy, system: System) -> str:
+    level = convoy._level(system)
+    if level == 0:
+        return "start no small jobs, so that large jobs never wait for them"
+    servers = f"{level:,} servers"
+    if level == system.n:
+        servers = f"all {servers}"
+    waiting = "a large job is" if convoy.k == 1 else f"{convoy.k:,} large jobs are"
+    return (
+        f"run small jobs on {servers} until {waiting} waiting, then make room and "
+        "serve large jobs until none is left"
+    )

@@ -1,4 +1,4 @@
-"""A `LevelPolicy`, evaluated by following the level from one large arrival to the next."""
+"""A `LevelPolicy`, evaluated by following the level from arrival to arrival."""
 
 import numpy as np
 
@@ -11,14 +11,18 @@ from halfbatch._model.system import System
 def level_after(
     system: System, policy: LevelPolicy, waiting: int, level: int
 ) -> Floats:
-    """Distribution of the level at the next arrival. Level n - b includes "service has begun"."""
-    choice = policy._choice(waiting, level)
-    return np.sum(
-        [weight * _outcome(system, level, target) for target, weight in choice], axis=0
-    )
+    """The chance of each level at the next arrival.
+
+    Level n - b includes "large service has begun".
+    """
+    seen = np.zeros(system.n + 1)
+    for target, weight in policy._choice(waiting, level):
+        seen += weight * _outcome(system, level, target)
+    return seen
 
 
 def _outcome(system: System, level: int, target: LateDrop) -> Floats:
+    """`level_after`, for one target."""
     seen = level_seen(system, level, max(target.level, system.spare))
     if target.after and target.level < level:
         drop_begins = (1 + system.lam / (level * system.mu)) ** -target.after
@@ -28,31 +32,35 @@ def _outcome(system: System, level: int, target: LateDrop) -> Floats:
 
 
 def levels_by_arrival(system: System, policy: LevelPolicy) -> Floats:
-    """Row j: the chance that arrival j + 1 sees each level before large service has begun."""
+    """Row j: the chance that arrival j + 1 sees each level, still in the vacation."""
     rows = np.zeros((policy._depth, system.n + 1))
-    alive = np.eye(1, system.n + 1, system.spare)[0]
+    before = np.zeros(system.n + 1)
+    before[system.spare] = 1
     for waiting, seen in enumerate(rows):
-        for level in np.flatnonzero(alive):
-            seen += alive[level] * level_after(system, policy, waiting, int(level))
+        for level in np.flatnonzero(before):
+            seen += before[level] * level_after(system, policy, waiting, int(level))
         if waiting:
-            seen[system.spare] = 0
-        alive = seen
+            seen[system.spare] = 0  # a waiting job fitted, and the vacation ended
+        before = seen
     return rows
 
 
 def level_vacation(system: System, policy: LevelPolicy) -> Vacation:
-    lam, floor, levels = system.lam, system.spare, np.arange(system.n + 1)
+    """The mean vacation: the periods that have rules, and then one last clearing."""
+    lam = system.lam
+    levels = np.arange(system.n + 1)
     rows = levels_by_arrival(system, policy)
+
     # The mean time at a level is the chance that the next arrival sees it, over lam.
-    periods, alive = rows.sum(axis=1) / lam, rows[-1]
-    length, waiting_time = (
-        float(periods.sum()),
-        float(periods @ np.arange(policy._depth)),
-    )
-    jobs = float(rows.sum(axis=0) @ levels) * system.mu / lam
-    first, second = (float(alive @ table) for table in clearing_tables(system))
+    periods = rows.sum(axis=1) / lam
+    length = float(periods.sum())
+    waiting = float(periods @ np.arange(policy._depth))
+    small_jobs = float(rows.sum(axis=0) @ levels) * system.mu / lam
+
+    last_seen = rows[-1]
+    first, second = (float(last_seen @ table) for table in clearing_tables(system))
     return Vacation(
-        length + first,
-        waiting_time + policy._depth * first + lam * second / 2,
-        jobs + float(alive @ (levels - floor)),
+        length=length + first,
+        waiting=waiting + policy._depth * first + lam * second / 2,
+        small_jobs=small_jobs + float(last_seen @ (levels - system.spare)),
     )

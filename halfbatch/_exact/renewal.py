@@ -1,18 +1,22 @@
 """Convoys with non-exponential small jobs, by renewal theory and quadrature.
 
-Given the time t of the k-th arrival, the m servers are independent renewal processes, and the
-clearing time is the largest of their residual lives. With U the renewal function, one residual
-life exceeds x with probability
+Given the time t of the k-th arrival, the m servers are independent renewal processes,
+and the clearing time I is the largest of their residual lives. With U the renewal
+function, one residual life exceeds x with probability
 
     G(t, x) = P(S > t + x) + integral over 0 < u < t of P(S > t - u + x) dU(u).
 
-The condition G(t, 0) = 1 determines U. Taking dU/du constant on each cell of a grid turns both
-steps into convolutions. Time is in mean small-job sizes here, so the tables depend on the shape
-alone and serve every k, m and rate.
+The condition G(t, 0) = 1 determines U. Taking dU/du constant on each cell of a grid
+turns both steps into convolutions. Time is in mean small-job sizes here, so the tables
+depend on the shape alone and serve every k, m and rate.
+
+"Moments" below are always the three means E[residual life], E[I] and E[I^2]. Each
+refinement halves the grid's step.
 """
 
 import math
 from functools import lru_cache
+from typing import TypeGuard
 
 import numpy as np
 from scipy import fft, special
@@ -25,6 +29,7 @@ from halfbatch._model.sizes import (
     Distribution,
     Floats,
     LogNormal,
+    Size,
     Weibull,
 )
 from halfbatch._model.system import System
@@ -36,20 +41,18 @@ _MAX_PERIODS = 1_000_000
 
 
 def convoy(system: System, k: int, m: int) -> Vacation:
-    size, rate = system.small, system.lam / system.mu
+    """The mean vacation of Convoy(k, m), or a ValueError if it is out of reach."""
+    size = system.small
+    rate = system.lam / system.mu
     if isinstance(size, Deterministic):
         moments = _lockstep_moments(rate, k)
-    elif (
-        isinstance(size, LogNormal)
-        or (isinstance(size, Weibull) and size.shape >= 0.25)
-        or (isinstance(size, Distribution) and tails.is_tabulated(size))
-    ):
+    elif _is_covered(size):
         moments = _converged_moments(size, rate, k, m)
     else:
         raise ValueError(
-            "evaluate covers Weibull shapes from 0.25 up, lognormal and deterministic small jobs, "
-            "and continuous distributions whose tail it can integrate to a relative 1e-4; got "
-            f"small={size}. Use simulate"
+            "evaluate covers Weibull shapes from 0.25 up, lognormal and deterministic "
+            "small jobs, and continuous distributions whose tail it can integrate to a "
+            f"relative 1e-4; got small={size}. Use simulate"
         )
     residual, first, second = moments
     jobs = m * (k / rate + residual)  # Wald's identity, server by server
@@ -58,17 +61,26 @@ def convoy(system: System, k: int, m: int) -> Vacation:
     )
 
 
-def _out_of_reach(size: object, rate: float, k: int) -> ValueError:
+def _is_covered(size: Size) -> TypeGuard[tails.Continuous]:
+    if isinstance(size, Weibull):
+        return size.shape >= 0.25
+    if isinstance(size, Distribution):
+        return tails.is_tabulated(size)
+    return isinstance(size, LogNormal)
+
+
+def _out_of_reach(size: Size, rate: float, k: int) -> ValueError:
     return ValueError(
         f"evaluate cannot reach a relative 1e-4 for small={size} with k={k} and "
         f"lam/mu={rate:.3g}. Use simulate"
     )
 
 
-def _arrival_range(rate: float, k: int, left_out: float) -> tuple[float, float]:
-    return special.gammaincinv(k, left_out) / rate, special.gammainccinv(
-        k, 1e-11
-    ) / rate
+def _arrival_range(rate: float, k: int, *, left_out: float) -> tuple[float, float]:
+    """When the k-th arrival comes, but for a chance of `left_out` that it is sooner."""
+    earliest = special.gammaincinv(k, left_out) / rate
+    latest = special.gammainccinv(k, 1e-11) / rate
+    return earliest, latest
 
 
 def _arrival_average(
@@ -82,63 +94,88 @@ def _arrival_average(
 
 def _lockstep_moments(rate: float, k: int) -> Floats:
     """Deterministic jobs all end together, at the next whole time."""
-    low, high = _arrival_range(rate, k, 1e-11)
-    if high - low > _MAX_PERIODS:
+    earliest, latest = _arrival_range(rate, k, left_out=1e-11)
+    if latest - earliest > _MAX_PERIODS:
         raise _out_of_reach(Deterministic(), rate, k)
-    edges = np.union1d(np.linspace(low, high, 100), np.arange(math.ceil(low), high))
-    t, weights = tails.gauss(edges, 5)
-    left = np.ceil(t) - t
-    return _arrival_average(rate, k, t, weights, np.column_stack([left, left, left**2]))
+    whole_times = np.arange(math.ceil(earliest), latest)
+    edges = np.union1d(np.linspace(earliest, latest, 100), whole_times)
+    t, weights = tails.gauss(edges, order=5)
+    residual = np.ceil(t) - t
+    moments = np.column_stack([residual, residual, residual**2])
+    return _arrival_average(rate, k, t, weights, moments)
 
 
 @lru_cache(maxsize=1024)
 def _converged_moments(size: tails.Continuous, rate: float, k: int, m: int) -> Floats:
-    """E[residual life], E[I] and E[I^2], on finer grids until two extrapolations agree."""
+    """The moments, on finer and finer grids until two extrapolations agree."""
     values = [_moments(size, rate, k, m, refinement) for refinement in (0, 1)]
     previous = values[-1]
     for refinement in range(2, _REFINEMENTS):
-        if (
-            len(tails.tail_quadrature(size, 4 + refinement // 2)[0]) * 128 << refinement
-            > _MAX_GRID
-        ):
+        x, _ = _nodes(size, refinement)
+        if len(x) * _cells(refinement) > _MAX_GRID:
             break
         values.append(_moments(size, rate, k, m, refinement))
-        before, last = np.diff(values[-3:], axis=0)
-        # Aitken's rule. The method's order is above 1, so errors at least halve with the step.
-        shrink = np.clip(
-            np.divide(last, before, out=np.zeros(3), where=before != 0), 0, 0.5
-        )
-        current = values[-1] + last * shrink / (1 - shrink)
+        current = _extrapolate(*values[-3:])
         if np.all(np.abs(current - previous) <= _AGREEMENT * current):
             return current
         previous = current
     raise _out_of_reach(size, rate, k)
 
 
+def _extrapolate(coarse: Floats, medium: Floats, fine: Floats) -> Floats:
+    """Aitken's rule: the limit, if each change is the same share of the one before."""
+    first_change = medium - coarse
+    last_change = fine - medium
+    share = np.zeros(3)
+    np.divide(last_change, first_change, out=share, where=first_change != 0)
+    # The method's order is above 1, so errors at least halve with the step.
+    share = np.clip(share, 0, 0.5)
+    return fine + last_change * share / (1 - share)
+
+
+def _cells(refinement: int) -> int:
+    """The cells of a grid in t."""
+    return 128 * 2**refinement
+
+
+def _nodes(size: tails.Continuous, refinement: int) -> tuple[Floats, Floats]:
+    """The nodes and weights of the quadrature in x."""
+    return tails.tail_quadrature(size, order=4 + refinement // 2)
+
+
 def _moments(
     size: tails.Continuous, rate: float, k: int, m: int, refinement: int
 ) -> Floats:
-    low, high = _arrival_range(rate, k, 1e-5)
-    spline = _moment_curves(
-        size, m, math.ceil(math.log(low, 4)), math.ceil(math.log(high, 4)), refinement
-    )
-    t = np.geomspace(*_arrival_range(rate, k, 1e-9), 512 << refinement)
-    return _arrival_average(rate, k, t, t, spline(np.maximum(np.log(t), spline.x[0])))
+    """The moments on one grid, averaged over the time of the k-th arrival."""
+    earliest, latest = _arrival_range(rate, k, left_out=1e-5)
+    curves = _moment_curves(size, m, _band(earliest), _band(latest), refinement)
+    earliest, latest = _arrival_range(rate, k, left_out=1e-9)
+    t = np.geomspace(earliest, latest, 4 * _cells(refinement))
+    log_t = np.maximum(np.log(t), curves.x[0])  # flat before the curves begin
+    # The times are evenly spaced in log t, so each weighs in proportion to t.
+    return _arrival_average(rate, k, t, weights=t, values=curves(log_t))
+
+
+def _band(t: float) -> int:
+    return math.ceil(math.log(t, 4))
 
 
 @lru_cache(maxsize=256)
 def _moment_curves(
-    size: tails.Continuous, m: int, lowest: int, highest: int, refinement: int
+    size: tails.Continuous, m: int, first_band: int, last_band: int, refinement: int
 ) -> CubicSpline:
-    """The three moments as functions of log t."""
-    bands = [
-        _residual_tail(size, band, refinement) for band in range(lowest, highest + 1)
+    """The moments as functions of log t."""
+    bands = range(first_band, last_band + 1)
+    tables = [_residual_tail(size, band, refinement) for band in bands]
+    t = np.concatenate([times for times, _ in tables])
+    residual_tail = np.concatenate([tail for _, tail in tables])
+    clearing_tail = tails.any_exceeds(residual_tail, m)
+    x, weights = _nodes(size, refinement)
+    moments = [
+        (residual_tail * weights).sum(axis=1),
+        (clearing_tail * weights).sum(axis=1),
+        (clearing_tail * 2 * x * weights).sum(axis=1),
     ]
-    t, tail = (np.concatenate(part) for part in zip(*bands, strict=True))
-    x, weights = tails.tail_quadrature(size, 4 + refinement // 2)
-    largest = tails.any_exceeds(tail, m)
-    moments = [(tail * weights).sum(1), (largest * weights).sum(1)]
-    moments.append((largest * 2 * x * weights).sum(1))
     return CubicSpline(np.log(t), np.column_stack(moments))
 
 
@@ -150,26 +187,42 @@ def _residual_tail(
 
     Each band has its own grid, because heavy tails put structure on every time scale.
     """
-    cells = 128 << refinement
+    cells = _cells(refinement)
     step = 4.0**band / cells
-    x = np.concatenate([[0.0], tails.tail_quadrature(size, 4 + refinement // 2)[0]])
+    nodes, _ = _nodes(size, refinement)
+    x = np.concatenate([[0.0], nodes])  # row 0 determines U, and the others give G
     grid = x[:, None] + step * np.arange(cells + 1)
     tail = tails.survival(size, grid)
-    middle = tails.survival(size, grid[:, :-1] + step / 2)
-    kernel = step / 6 * (tail[:, :-1] + 4 * middle + tail[:, 1:])
-    # Simpson's rule misses the singularity at 0, and the corners that a user's distribution has.
-    near = grid[:, :-1] < (4096 if isinstance(size, Distribution) else 8) * step
-    starts = grid[:, :-1][near]
-    kernel[near] = tails.mean_excess(size, starts) - tails.mean_excess(
-        size, starts + step
-    )
+    kernel = _cell_integrals(size, grid, tail, step)
 
-    # Dividing the transforms solves for dU/du; the damping keeps their wrap-around negligible.
-    damping = 1e-3 ** (np.arange(cells) / cells)
-    ended, unit = (
-        fft.rfft(row * damping, 4 * cells) for row in (1 - tail[0, 1:], kernel[0])
-    )
-    density = fft.irfft(ended / unit)[:cells] / damping
+    density = _deconvolve(1 - tail[0, 1:], kernel[0])  # dU/du on each cell
     renewed = fft.irfft(fft.rfft(kernel[1:], 2 * cells) * fft.rfft(density, 2 * cells))
-    keep = np.arange(cells // 4 + 8, cells + 1, 8)
-    return step * keep.astype(float), (tail[1:, keep] + renewed[:, keep - 1]).T
+    in_band = np.arange(cells // 4 + 8, cells + 1, 8)
+    residual_tail = tail[1:, in_band] + renewed[:, in_band - 1]
+    return step * in_band.astype(float), residual_tail.T
+
+
+def _cell_integrals(
+    size: tails.Continuous, grid: Floats, tail: Floats, step: float
+) -> Floats:
+    """The integral of P(S > x) over each cell of `grid`, given its values, `tail`."""
+    starts = grid[:, :-1]
+    middle = tails.survival(size, starts + step / 2)
+    integrals = step / 6 * (tail[:, :-1] + 4 * middle + tail[:, 1:])
+
+    # Simpson's rule misses the singularity at 0, and a user's distribution's corners.
+    exact_cells = 4096 if isinstance(size, Distribution) else 8
+    near = starts < exact_cells * step
+    from_start = tails.mean_excess(size, starts[near])
+    from_end = tails.mean_excess(size, starts[near] + step)
+    integrals[near] = from_start - from_end
+    return integrals
+
+
+def _deconvolve(result: Floats, kernel: Floats) -> Floats:
+    """The sequence whose convolution with `kernel` begins with `result`."""
+    count = len(result)
+    damping = 1e-3 ** (np.arange(count) / count)  # keeps the wrap-around negligible
+    numerator = fft.rfft(result * damping, 4 * count)
+    denominator = fft.rfft(kernel * damping, 4 * count)
+    return fft.irfft(numerator / denominator)[:count] / damping

@@ -1,10 +1,17 @@
-"""Replicating one interarrival period by a mixture of threshold policies."""
+"""Replicating one interarrival period by a mixture of threshold policies.
+
+At level r, a small job ends before the next large arrival with probability p_r. The
+level falls from its start to r within the period with probability beta_r, the product
+of the p above r. Everything here works in floats or, as arrays of objects, in
+Fractions.
+"""
 
 from collections.abc import Mapping
 from fractions import Fraction
 from itertools import accumulate
 from numbers import Rational
-from typing import Any
+from operator import mul
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +23,26 @@ from halfbatch._support import validate
 _MAX_DENSE_LEVEL = 2000
 
 
+@overload
 def replicate(
-    system: System, seen: Mapping[int, Any], start: int | None = None
-) -> dict[int, Any]:
-    """The mixture of threshold policies under which the next arrival sees the levels in `seen`.
+    system: System, seen: Mapping[int, float], start: int | None = None
+) -> dict[int, float]: ...
+@overload
+def replicate(  # type: ignore[overload-overlap]  # one float makes all floats
+    system: System, seen: Mapping[int, Fraction | int], start: int | None = None
+) -> dict[int, Fraction]: ...
+@overload
+def replicate(
+    system: System, seen: Mapping[int, Fraction | float], start: int | None = None
+) -> dict[int, float]: ...
+def replicate(
+    system: System, seen: Mapping[int, Fraction | float], start: int | None = None
+) -> dict[int, float] | dict[int, Fraction]:
+    """The mixture of threshold policies under which the next arrival sees `seen`.
 
-    Targets above `start` are Hold-at policies, and the others Drop-to policies. With F the
-    distribution function of `seen`, Drop-to-r has probability F(r)/beta(r) - F(r-1)/beta(r-1).
+    Targets above `start` are Hold-at policies, and the others Drop-to policies. With F
+    the distribution function of `seen`, Drop-to-r has probability
+    F(r)/beta(r) - F(r-1)/beta(r-1).
 
     Parameters
     ----------
@@ -34,7 +54,7 @@ def replicate(
     Returns
     -------
     dict
-        Target level to probability, highest first, without the targets of probability 0.
+        Target level to probability, highest first, without those of probability 0.
 
     Examples
     --------
@@ -49,49 +69,67 @@ def replicate(
     levels = [
         validate.whole("each level in seen", level, 0, system.n) for level in seen
     ]
-    weights: list[Any] = validate.probabilities("seen", seen.values())
-    kinds = list(seen.values())
-    exact = all(isinstance(w, Rational) for w in kinds) and Fraction in map(type, kinds)
+    given = list(seen.values())
+    weights: list[Any] = validate.probabilities("seen", given)
+    exact = _are_fractions(given)
     if exact:
         validate.whole("start, with exact fractions,", start, 0, _MAX_DENSE_LEVEL)
-        weights = [Fraction(weight) for weight in kinds]
-        if sum(weights) != 1:
-            raise ValueError(
-                f"the probabilities in seen must sum to 1, got {sum(weights)}"
-            )
+        weights = _exact_probabilities(given)
 
-    mixture = {
-        level: w for level, w in zip(levels, weights, strict=True) if level > start
-    }
-    below = np.zeros(start + 1, dtype=object if exact else float)
+    # A level above the start is seen only by holding it.
+    mixture = {}
+    reachable = np.zeros(start + 1, dtype=object if exact else float)
     for level, weight in zip(levels, weights, strict=True):
-        if level <= start:
-            below[level] = weight
-    cumulative = below.cumsum()
-    ahead = _completion_first(system, start, exact)
-    # The mass at each level beyond what passing through it on the way down leaves there.
-    surplus = np.concatenate(
-        [cumulative[:1], cumulative[1:] - cumulative[:-1] / ahead[1:]]
-    )
-    slack = 0 if exact else 1e-12 * cumulative + 1e-300
-    impossible = np.flatnonzero(surplus < -1000 * slack)
+        if level > start:
+            mixture[level] = weight
+        else:
+            reachable[level] = weight
+    mixture.update(_drops(system, reachable, exact=exact))
+
+    total = sum(mixture.values())
+    highest_first = sorted(mixture.items(), reverse=True)
+    return {level: weight / total for level, weight in highest_first if weight > 0}
+
+
+def _are_fractions(values: list[Any]) -> bool:
+    """Whether there is a Fraction among `values`, and no float."""
+    has_fraction = any(type(value) is Fraction for value in values)
+    return has_fraction and all(isinstance(value, Rational) for value in values)
+
+
+def _exact_probabilities(values: list[Any]) -> list[Fraction]:
+    weights = [Fraction(value) for value in values]
+    if sum(weights) != 1:
+        raise ValueError(f"the probabilities in seen must sum to 1, got {sum(weights)}")
+    return weights
+
+
+def _drops(system: System, seen: NDArray[Any], *, exact: bool) -> dict[int, Any]:
+    """The weight of each Drop-to policy, from the chance of each level to the start."""
+    start = len(seen) - 1
+    cumulative = seen.cumsum()
+    completion_first = _completion_first(system, start, exact=exact)
+    # The mass at each level beyond what passing through it on the way down leaves.
+    surplus = cumulative.copy()
+    surplus[1:] -= cumulative[:-1] / completion_first[1:]
+
+    rounding = 0 if exact else 1e-12 * cumulative + 1e-300
+    impossible = np.flatnonzero(surplus < -1000 * rounding)
     if impossible.size:
         r = int(impossible[-1])
         raise ValueError(
-            f"no policy can produce the levels in seen from level {start}: P(level < {r}) is "
-            f"{float(cumulative[r - 1]):.6g}, but small jobs end only fast enough for "
-            f"{float(ahead[r] * cumulative[r]):.6g}"
+            f"no policy can produce the levels in seen from level {start}: "
+            f"P(level < {r}) is {float(cumulative[r - 1]):.6g}, but small jobs end "
+            f"only fast enough for {float(completion_first[r] * cumulative[r]):.6g}"
         )
-    used = np.flatnonzero(surplus > slack)
+
+    targets = np.flatnonzero(surplus > rounding)
     if exact:
-        drops = surplus[used] / _reach(ahead)[used]
+        weights = surplus[targets] / _reach(completion_first)[targets]
     else:  # beta underflows long before the ratio does
-        drops = np.exp(np.log(surplus[used]) - log_reach(system, start, 0)[used])
-    mixture.update(zip(used.tolist(), drops.tolist(), strict=True))
-    total = sum(mixture.values())
-    return {
-        level: w / total for level, w in sorted(mixture.items(), reverse=True) if w > 0
-    }
+        log_beta = log_reach(system, start, 0)
+        weights = np.exp(np.log(surplus[targets]) - log_beta[targets])
+    return dict(zip(targets.tolist(), weights.tolist(), strict=True))
 
 
 def threshold_matrix(
@@ -101,10 +139,10 @@ def threshold_matrix(
     inverse: bool = False,
     exact: bool = False,
 ) -> NDArray[Any]:
-    """The paper's matrix P, or its explicit inverse, with levels ordered from `start` down to 0.
+    """The paper's matrix P, or its explicit inverse, with levels from `start` to 0.
 
-    Column l of P is the distribution of the level seen under Drop-to-l. With ``exact=True``
-    the entries are Fractions. `start` is n by default, and at most 2000.
+    Column l of P is the distribution of the level seen under Drop-to-l. With
+    ``exact=True`` the entries are Fractions. `start` is n by default, and at most 2000.
 
     Examples
     --------
@@ -118,48 +156,55 @@ def threshold_matrix(
         raise ValueError(
             "the inverse of P overflows here. Pass exact=True, or use replicate"
         )
-    ahead = _completion_first(system, start, exact)
-    reach = _reach(ahead)
-    matrix = np.full((start + 1, start + 1), 0 * reach[0], dtype=reach.dtype)
+    completion_first = _completion_first(system, start, exact=exact)
+    reach = _reach(completion_first)
+    zero = Fraction(0) if exact else 0.0
+    matrix = np.full((start + 1, start + 1), zero, dtype=reach.dtype)
     for row, level in enumerate(range(start, -1, -1)):
-        matrix[row, row] = 1 / reach[level] if inverse else reach[level]
-        if level:
-            arrival_first = 1 - ahead[level]
-            matrix[row, row + 1 :] = (
-                -arrival_first / reach[level - 1]
-                if inverse
-                else arrival_first * reach[level]
-            )
+        arrival_first = 1 - completion_first[level]
+        if not inverse:
+            matrix[row, row] = reach[level]
+            matrix[row, row + 1 :] = arrival_first * reach[level]
+            continue
+        matrix[row, row] = 1 / reach[level]
+        if level > 0:
+            matrix[row, row + 1 :] = -arrival_first / reach[level - 1]
     return matrix
 
 
 def _check_start(system: System, start: int | None) -> int:
+    """The starting level, if `system` allows replication from it."""
     check_system(system)
     if not system.small.memoryless:
         raise ValueError(
-            f"replication needs exponential small jobs, got small={system.small}. Use simulate"
+            f"replication needs exponential small jobs, got small={system.small}. "
+            "Use simulate"
         )
-    return system.n if start is None else validate.whole("start", start, 0, system.n)
+    if start is None:
+        return system.n
+    return validate.whole("start", start, 0, system.n)
 
 
 def as_fraction(value: float) -> Fraction:
-    """The simple fraction that rounds to `value`, such as 1/3 or 1/10, else its exact value."""
+    """The simple fraction that rounds to `value`, such as 1/3, else its exact value."""
     simple = Fraction(value).limit_denominator(10**7)
-    return simple if float(simple) == value else Fraction(value)
+    if float(simple) == value:
+        return simple
+    return Fraction(value)
 
 
-def _completion_first(system: System, start: int, exact: bool) -> NDArray[Any]:
-    """p_r for r = 0..start: the chance that a small job ends before the next arrival."""
+def _completion_first(system: System, start: int, *, exact: bool) -> NDArray[Any]:
+    """p_r for r = 0..start."""
     if exact:
         ratio = as_fraction(system.lam) / as_fraction(system.mu)
-        return np.array(
-            [level / (level + ratio) for level in range(start + 1)], dtype=object
-        )
+        chances = [level / (level + ratio) for level in range(start + 1)]
+        return np.array(chances, dtype=object)
     levels = np.arange(start + 1)
     return levels / (levels + system.lam / system.mu)
 
 
-def _reach(ahead: NDArray[Any]) -> NDArray[Any]:
-    """beta_r for r = 0..start."""
-    products = accumulate(ahead[:0:-1], lambda a, b: a * b, initial=1 + ahead[0])
-    return np.array(list(products)[::-1], dtype=ahead.dtype)
+def _reach(completion_first: NDArray[Any]) -> NDArray[Any]:
+    """beta_r for r = 0..start, from the p_r."""
+    one = 1 + completion_first[0]  # p_0 is 0, as a float or as a Fraction
+    from_the_top = accumulate(completion_first[:0:-1], mul, initial=one)
+    return np.array(list(from_the_top)[::-1], dtype=completion_first.dtype)

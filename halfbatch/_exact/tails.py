@@ -1,4 +1,8 @@
-"""Tail functions of the continuous size shapes, for quadrature."""
+"""Tail functions of the continuous size shapes, and quadrature over their tails.
+
+An integral over sizes is cut into panels at quantiles, so that a heavy tail gets as
+many nodes as the body. Each panel has a Gauss rule in log x.
+"""
 
 import math
 import warnings
@@ -11,6 +15,12 @@ from scipy.interpolate import CubicHermiteSpline
 from halfbatch._model.sizes import Distribution, Floats, LogNormal, Weibull
 
 Continuous = Weibull | LogNormal | Distribution
+
+_MAX_PANELS = 128
+# The edges of the panels: some fixed sizes, and the x at which -log P(S > x) is these.
+_FIXED_EDGES = [1e-4, 2e-3, 0.02, 0.1, 0.3, 0.6]
+_BODY_HAZARDS = [1e-5, 1e-3, 0.03, 0.3, 1, 2, 3, 4.5, 6]
+_TAIL_HAZARDS = [8, 10, 13, 16, 20, 25, 32, 40, 52, 70, 100, 150]
 
 
 def _standard_score(size: LogNormal, x: Floats) -> Floats:
@@ -28,9 +38,8 @@ def survival(size: Continuous, x: Floats) -> Floats:
     if isinstance(size, Distribution):
         with np.errstate(all="ignore"):
             tail = size._frozen.sf(x * size._mean)
-        return np.where(
-            np.isnan(tail), x < 1, tail
-        )  # some of SciPy's formulas fail at either end
+        # Some of SciPy's formulas fail at either end.
+        return np.where(np.isnan(tail), x < 1, tail)
     if isinstance(size, Weibull):
         return np.exp(-_hazard(size, x))
     return special.ndtr(-_standard_score(size, x))
@@ -60,9 +69,7 @@ def square_excess(size: Weibull | LogNormal, x: Floats) -> Floats:
 def quantile(size: Continuous, hazard: Floats) -> Floats:
     """The x with P(S > x) = exp(-hazard)."""
     if isinstance(size, Distribution):
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # `is_tabulated` judges the outcome
+        with warnings.catch_warnings(action="ignore"):  # `is_tabulated` judges these
             return size._frozen.isf(np.exp(-hazard)) / size._mean
     if isinstance(size, Weibull):
         return size._scale * hazard ** (1 / size.shape)
@@ -72,50 +79,32 @@ def quantile(size: Continuous, hazard: Floats) -> Floats:
 def gauss(edges: Floats, order: int) -> tuple[Floats, Floats]:
     """Gauss-Legendre nodes and weights on each panel between `edges`."""
     nodes, weights = special.roots_legendre(order)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
-
-
-_MAX_PANELS = 128
-_HAZARDS = np.array(
-    [
-        1e-5,
-        1e-3,
-        0.03,
-        0.3,
-        1,
-        2,
-        3,
-        4.5,
-        6,
-        8,
-        10,
-        13,
-        16,
-        20,
-        25,
-        32,
-        40,
-        52,
-        70,
-        100,
-        150,
-    ]
-)
+    half_widths = np.diff(edges)[:, None] / 2
+    x = edges[:-1, None] + half_widths * (1 + nodes)
+    return x.ravel(), (half_widths * weights).ravel()
 
 
 @lru_cache(maxsize=64)
 def _panels(size: Continuous) -> Floats:
-    quantiles = quantile(size, _HAZARDS)
-    kept = quantiles[(quantiles > 1e-4) & (quantiles < math.inf)]
-    edges = np.union1d(kept, [1e-4, 2e-3, 0.02, 0.1, 0.3, 0.6])
-    # A user's distribution may have corners, so split the panels on which two rules disagree.
-    while isinstance(size, Distribution) and len(edges) < _MAX_PANELS:
-        rough, fine = (_shares(size, edges, order) for order in (4, 24))
-        split = np.abs(rough - fine).max(axis=0) > 5e-7
-        if not split.any():
+    """The edges of the panels."""
+    quantiles = quantile(size, np.array(_BODY_HAZARDS + _TAIL_HAZARDS))
+    usable = (quantiles > _FIXED_EDGES[0]) & (quantiles < math.inf)
+    edges = np.union1d(quantiles[usable], _FIXED_EDGES)
+    if isinstance(size, Distribution):
+        return _split_at_corners(size, edges)
+    return edges
+
+
+def _split_at_corners(size: Distribution, edges: Floats) -> Floats:
+    """Halve the panels on which two rules disagree, until none is left or too many."""
+    while len(edges) < _MAX_PANELS:
+        rough = _shares(size, edges, order=4)
+        fine = _shares(size, edges, order=24)
+        disagree = np.abs(rough - fine).max(axis=0) > 5e-7
+        if not disagree.any():
             break
-        edges = np.union1d(edges, np.sqrt(edges[1:] * edges[:-1])[split])
+        middles = np.sqrt(edges[1:] * edges[:-1])
+        edges = np.union1d(edges, middles[disagree])
     return edges
 
 
@@ -123,12 +112,13 @@ def _shares(size: Continuous, edges: Floats, order: int) -> Floats:
     """Each panel's share of E[S] and of E[S^2]."""
     log_x, weights = gauss(np.log(edges), order)
     x = np.exp(log_x)
-    mass = weights * x * survival(size, x)
-    return np.reshape([mass, mass * 2 * x / (1 + size.scv)], (2, -1, order)).sum(axis=2)
+    of_mean = weights * x * survival(size, x)
+    of_square = of_mean * 2 * x / (1 + size.scv)
+    return np.reshape([of_mean, of_square], (2, -1, order)).sum(axis=2)
 
 
 def is_tabulated(size: Distribution) -> bool:
-    """Whether `size` is continuous, and the panels recover its true mean and variance."""
+    """Whether `size` is continuous, and the panels recover its mean and variance."""
     from scipy.stats import rv_continuous
 
     family = size._frozen.dist
@@ -143,6 +133,7 @@ def is_tabulated(size: Distribution) -> bool:
 
 @lru_cache(maxsize=16)
 def _excess_table(size: Distribution) -> CubicHermiteSpline:
+    """`mean_excess` on a fine grid, with its known slope, -P(S > x)."""
     panels = np.union1d(_panels(size), [1e-15, 1e-12, 1e-9, 1e-6])
     edges = np.union1d(np.geomspace(panels[:-1], panels[1:], 256), [0])
     x, weights = gauss(edges, 4)
@@ -152,14 +143,14 @@ def _excess_table(size: Distribution) -> CubicHermiteSpline:
 
 
 def tail_quadrature(size: Continuous, order: int) -> tuple[Floats, Floats]:
-    """Nodes and weights on (0, inf) for integrands that fall off with the tail of `size`."""
+    """Nodes and weights on (0, inf), for integrands that fall with `size`'s tail."""
     edges = _panels(size)
+    first_x, first_weights = gauss(np.array([0, edges[0]]), order=2)  # 0 has no log
     log_x, log_weights = gauss(np.log(edges), order)
-    first_x, first_weights = gauss(np.array([0, edges[0]]), 2)
     x = np.exp(log_x)
-    return np.concatenate([first_x, x]), np.concatenate(
-        [first_weights, x * log_weights]
-    )
+    nodes = np.concatenate([first_x, x])
+    weights = np.concatenate([first_weights, x * log_weights])
+    return nodes, weights
 
 
 def any_exceeds(tail: Floats, count: int) -> Floats:

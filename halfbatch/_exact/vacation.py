@@ -1,7 +1,7 @@
-"""Closed forms. To large jobs, each policy is an M/G/1 queue whose server takes a vacation.
+"""Closed forms. To large jobs, each policy is an M/G/1 queue with vacations.
 
-The vacation is the part of a cycle with no large job in service. Everything follows from three
-of its means, whatever the size distribution of large jobs.
+The vacation is the part of a cycle with no large job in service. Everything follows
+from three of its means, whatever the size distribution of large jobs.
 """
 
 import math
@@ -28,13 +28,12 @@ def mg1_response_time(system: System) -> float:
 
 
 def performance(system: System, vacation: Vacation) -> Performance:
-    # Each job waiting in the vacation later starts a busy period that delays those behind it,
-    # which stretches both the length and the waiting by 1 / (1 - load).
+    # Each job waiting in the vacation later starts a busy period that delays those
+    # behind it, which stretches both the length and the waiting by 1 / (1 - load).
     load = system.load
     length = vacation.length / (1 - load)
-    cost = system.lam * length * mg1_response_time(system) + vacation.waiting / (
-        1 - load
-    )
+    waiting = vacation.waiting / (1 - load)
+    cost = system.lam * length * mg1_response_time(system) + waiting
     beside_large = system.spare * system.mu * load * length
     return from_cycle(system.lam, length, cost, vacation.small_jobs + beside_large)
 
@@ -61,13 +60,13 @@ def clearing_tables(system: System) -> tuple[Floats, Floats]:
 
 
 def log_reach(system: System, start: int, target: int) -> Floats:
-    """log beta_r for r = target..start: the chance of falling to r before the next arrival."""
+    """log beta_r for r = target..start: the chance to fall to r before an arrival."""
     steps = -np.log1p(system.lam / (system.mu * np.arange(start, target, -1)))
     return np.concatenate([[0.0], steps.cumsum()])[::-1]
 
 
 def level_seen(system: System, start: int, target: int) -> Floats:
-    """Distribution over 0..n of the level that the next arrival sees under a threshold policy."""
+    """The chance of each level, 0..n, at the next arrival under a threshold policy."""
     seen = np.zeros(system.n + 1)
     if target >= start:
         seen[target] = 1
@@ -81,7 +80,7 @@ def level_seen(system: System, start: int, target: int) -> Floats:
 def gather_and_clear(
     lam: float, k: int, first: float, second: float, jobs: float
 ) -> Vacation:
-    """Wait for `k` arrivals, then for a clearing time with moments `first` and `second`."""
+    """Wait for `k` arrivals, then for a clearing with moments `first` and `second`."""
     return Vacation(
         k / lam + first, k * (k - 1) / (2 * lam) + k * first + lam * second / 2, jobs
     )
@@ -95,7 +94,7 @@ def convoy(system: System, k: int, m: int) -> Vacation:
 def early_clearing(system: System, k: int, level: int) -> Vacation:
     seen = level_seen(system, system.n, level)
     first, second = (float(seen @ table) for table in clearing_tables(system))
-    # By PASTA, the level seen by arrival k is also the mean level of the period before it.
+    # By PASTA, the level that arrival k sees is the mean level of the period before it.
     mean_level = float(seen @ np.arange(system.n + 1))
     jobs = (
         ((k - 1) * system.n + mean_level) * system.mu / system.lam
@@ -112,9 +111,8 @@ def fixed_small(system: System, n1: int, idle: bool) -> Vacation:
     first, second = clearing_moments(system, top)
     mean = first + queued / full_rate
     square = second - first**2 + queued / full_rate**2 + mean**2
-    log_no_arrival = log_reach(system, top, system.spare)[0] - queued * math.log1p(
-        lam / full_rate
-    )
+    log_no_arrival = log_reach(system, top, system.spare)[0]
+    log_no_arrival -= queued * math.log1p(lam / full_rate)
     return in_batches(system, n1, idle, mean, square, log_no_arrival)
 
 
@@ -126,7 +124,7 @@ def in_batches(
     square: float,
     log_no_arrival: float,
 ) -> Vacation:
-    """`FixedSmall`, from a batch's two moments and the chance that no large job arrives in it."""
+    """`FixedSmall`, from a batch's two moments and its chance of no large arrival."""
     lam = system.lam
     if idle:
         pause = math.exp(log_no_arrival) / lam

@@ -1,4 +1,4 @@
-"""The package's surroundings: its own files, safe reading and writing, and the cores."""
+"""The package's surroundings: its own files, safe reading and writing, the cores."""
 
 import codecs
 import csv
@@ -15,17 +15,20 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def book_root() -> Path:
-    """The folder that holds chapters/ and data/: inside an installed wheel, or the checkout."""
+    """The folder with chapters/ and data/: in an installed wheel, or the checkout."""
     packaged = _PACKAGE / "_book"
     return packaged if packaged.is_dir() else _PACKAGE.parent
 
 
 def package_files() -> list[Path]:
-    found = (
-        p for ending in ("py", "js", "mplstyle") for p in _PACKAGE.rglob(f"*.{ending}")
-    )
-    files = [p for p in found if "_book" not in p.relative_to(_PACKAGE).parts]
-    return [*sorted(files), *sorted(book_root().glob("data/*.csv"))]
+    """The code and the stored data, in a fixed order."""
+    code = []
+    for ending in ("py", "js", "mplstyle"):
+        for path in _PACKAGE.rglob(f"*.{ending}"):
+            if "_book" not in path.relative_to(_PACKAGE).parts:
+                code.append(path)
+    data = book_root().glob("data/*.csv")
+    return sorted(code) + sorted(data)
 
 
 @cache
@@ -39,10 +42,12 @@ def package_digest() -> str:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """After a crash, `path` holds either its old content or all of the new."""
+    if isinstance(content, str):
+        content = content.encode()
     scratch = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with scratch.open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)
@@ -62,6 +67,7 @@ def detect_encoding(head: bytes) -> str:
 
 
 def csv_text(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
+    """A header and the rows. A column that a row lacks is left blank."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_inert, columns))
@@ -77,6 +83,7 @@ def _inert(cell: Any) -> Any:
 
 
 def core_count() -> int:
+    """The cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):  # respects a batch scheduler's allocation
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

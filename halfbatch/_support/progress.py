@@ -1,7 +1,8 @@
 """Progress of long runs, for whoever is watching: a terminal, or a notebook in use.
 
 Pipes, log files and notebooks run by papermill or the book's build get nothing.
-HALFBATCH_PROGRESS=0 silences it everywhere, and HALFBATCH_PROGRESS=1 sends it to a pipe too.
+HALFBATCH_PROGRESS=0 silences it everywhere, and HALFBATCH_PROGRESS=1 sends it to a pipe
+too.
 """
 
 import os
@@ -19,7 +20,7 @@ _DELAY = 3.0  # seconds before a bar appears
 def progress_bar(
     total: float | None, what: str, unit: str, progress: bool = True
 ) -> tqdm:
-    """A tqdm bar for a ``with`` block. It appears after a few seconds, and is wiped at the end.
+    """A bar for a ``with`` block. It shows from a few seconds in, to the end.
 
     It is drawn only by ``update``, so call that now and then, if only with 0.
     """
@@ -29,19 +30,24 @@ def progress_bar(
 
 
 def notice(text: str, progress: bool = True) -> tqdm:
-    """A line that shows at once, and is wiped when it is closed or its ``with`` block ends."""
+    """A line that shows at once, until it is closed or its ``with`` block ends."""
     return _bar(progress, desc=text, bar_format="{desc}")
 
 
 def _bar(progress: bool, **options: Any) -> tqdm:
     validate.instance("progress", progress, bool, "True or False")
     screen = _screen() if progress else None
-    steady: Any = {"miniters": 0, "mininterval": 0.5, "smoothing": 0}
     if isinstance(screen, _CellOutput):
-        options["position"] = (
-            0  # each has its own output, so no cursor codes to stack them
-        )
-    return _Bar(file=screen, disable=screen is None, leave=False, **steady, **options)
+        options["position"] = 0  # each has its own output, so none is stacked
+    return _Bar(
+        file=screen,
+        disable=screen is None,
+        leave=False,
+        miniters=0,  # look at the clock on every update, even one of 0
+        mininterval=0.5,
+        smoothing=0,
+        **options,
+    )
 
 
 class _Bar(tqdm):
@@ -49,6 +55,7 @@ class _Bar(tqdm):
 
 
 def _screen() -> Any:
+    """The file to draw on, or None if nobody is watching."""
     setting = os.environ.get("HALFBATCH_PROGRESS")
     if setting == "0":
         return None

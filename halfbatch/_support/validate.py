@@ -8,7 +8,7 @@ from typing import Any
 
 
 def whole(name: str, value: Any, low: int, high: int | None = None) -> int:
-    """Return `value` as an int. A float with a whole value, such as 1e6, is accepted."""
+    """Return `value` as an int. A whole float, such as 1e6, is accepted."""
     allowed = f"at least {low:,}" if high is None else f"from {low:,} to {high:,}"
     message = f"{name} must be a whole number {allowed}, got {value!r}"
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -35,6 +35,7 @@ def real(
 
 
 def positive(name: str, value: Any) -> float:
+    """Return `value` as a finite float above 0."""
     result = real(name, value)
     if result <= 0:
         raise ValueError(f"{name} must be above 0, got {value!r}")
@@ -55,6 +56,7 @@ def probabilities(name: str, values: Iterable[Any]) -> list[float]:
 
 
 def instance(name: str, value: Any, kind: Any, example: str) -> None:
+    """Raise unless `value` is of this `kind`, which `example` describes."""
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be {example}, got {value!r}")
 

@@ -1,6 +1,8 @@
 """The three explorers: what their controls are, and what each frame shows."""
 
+from functools import partial
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 from IPython.display import HTML
@@ -9,34 +11,41 @@ from halfbatch._exact.evaluation import evaluate
 from halfbatch._exact.frontier import Frontier
 from halfbatch._exact.replication import replicate
 from halfbatch._exact.vacation import level_seen
-from halfbatch._model.policies import Convoy, EarlyClearing, FixedSmall
+from halfbatch._model.policies import Convoy, EarlyClearing, FixedSmall, Policy
 from halfbatch._model.system import System
 from halfbatch._support import validate
-from halfbatch.explore._explorer import Mark, explorer, frame, mark
+from halfbatch.explore._explorer import Frame, Mark, axis, explorer, mark
 
-_BLUE, _PALE, _ORANGE, _RED, _GREY = (
-    "#1f5fa8",
-    "#6fa3d6",
-    "#e08214",
-    "#c8282d",
-    "#555555",
-)
-_LAM, _MU = 0.5, 2.0  # the paper's rates, at which jobs can be told apart in a picture
+if TYPE_CHECKING:
+    from halfbatch._simulation.recording import Job
+
+_BLUE = "#1f5fa8"
+_PALE = "#6fa3d6"
+_ORANGE = "#e08214"
+_RED = "#c8282d"
+_GREY = "#555555"
+
+# The paper's rates, at which jobs can be told apart in a picture.
+_LAM = 0.5
+_MU = 2.0
+
+_TIME_SHOWN = 20
+_LEAST_BAR = 5e-4  # a smaller probability would not be seen
 
 
 def frontier(n: int = 10, lam: float = _LAM, mu: float = _MU) -> HTML:
-    """The frontier for exponential sizes, with sliders that start at `n`, `lam` and `mu`."""
+    """The frontier for exponential sizes. The sliders start at `n`, `lam` and `mu`."""
     System(n, lam, mu)  # refuses bad values before any frame is made
     return explorer(
-        {
+        controls={
             "servers, n": sorted({2, 10, 100, 1000, 10_000, n}),
             "arrival rate, λ": sorted({0.1, 0.3, 0.5, 0.7, 0.9, lam}),
             "small-job rate, μ": sorted({0.1, 0.2, 0.5, 1.0, 2.0, 5.0, mu}),
         },
-        (n, lam, mu),
-        _frontier_frame,
-        ("mean response time of large jobs, E[T]", "small-job throughput, X"),
-        {
+        start=(n, lam, mu),
+        make_frame=_frontier_frame,
+        labels=("mean response time of large jobs, E[T]", "small-job throughput, X"),
+        legend={
             "on the frontier": ("dot", _BLUE),
             "off it": ("ring", _RED),
             "limiting throughput": ("dashes", _GREY),
@@ -44,99 +53,59 @@ def frontier(n: int = 10, lam: float = _LAM, mu: float = _MU) -> HTML:
     )
 
 
-def _frontier_frame(n: int, lam: float, mu: float) -> Mark:
+def _frontier_frame(n: int, lam: float, mu: float) -> Frame:
     system = System(n, lam, mu)
-    front, limit = Frontier(system), system.throughput_limit
-    corners = dict(front.vertices(7))
-    skipped = [
-        Convoy(round(k))
-        for k in np.linspace(1, front.first_k - 1, 6)
-        if front.first_k > 1
-    ]
-    points = corners | {convoy: evaluate(system, convoy) for convoy in skipped}
-    spots = {policy: (p.response_time, p.throughput) for policy, p in points.items()}
-    first, last = min(spots.values())[0], max(spots.values())[0]
-    margin = 0.04 * max(last - first, 1e-3 * last)
-    span = (first - margin, last + margin)
-    marks = [
-        mark("dashes", [(t, limit) for t in span], _GREY, f"limit: X = {limit:.4g}")
-    ]
-    for a, b in pairwise(corners):
-        marks.append(
-            mark("line", [spots[a], spots[b]], _BLUE, f"mixtures of {a} and {b}")
-        )
-    for policy, (t, x) in spots.items():
-        off = policy not in corners
-        name = f"{policy}: E[T] = {t:.4g}, X = {x:.4g}" + ", off the frontier" * off
-        marks.append(
-            mark("ring" if off else "dot", [(t, x)], _RED if off else _BLUE, name)
-        )
+    front = Frontier(system)
+    corners = [convoy for convoy, _ in front.vertices(7)]
+    spots = {}
+    for convoy in corners + _some_skipped(front):
+        point = evaluate(system, convoy)
+        spots[convoy] = (point.response_time, point.throughput)
+
+    times = [t for t, _ in spots.values()]
+    margin = 0.04 * max(max(times) - min(times), 1e-3 * max(times))
+    left = min(times) - margin
+    right = max(times) + margin
+
+    limit = system.throughput_limit
+    ceiling = [(left, limit), (right, limit)]
+    marks = [mark("dashes", ceiling, _GREY, f"limit: X = {limit:.4g}")]
+    for one, other in pairwise(corners):
+        edge = [spots[one], spots[other]]
+        marks.append(mark("line", edge, _BLUE, f"mixtures of {one} and {other}"))
+    for convoy, (t, x) in spots.items():
+        name = f"{convoy}: E[T] = {t:.4g}, X = {x:.4g}"
+        if convoy in corners:
+            marks.append(mark("dot", [(t, x)], _BLUE, name))
+        else:
+            marks.append(mark("ring", [(t, x)], _RED, f"{name}, off the frontier"))
+
     t, x = spots[Convoy(front.first_k)]
-    text = f"k* = {front.first_k}. The frontier runs straight to E[T] = {t:.4g}, X = {x:.4g}. "
-    text += (
-        "Smaller convoys have left it."
-        if front.first_k > 1
-        else "No convoy is skipped."
-    )
-    return frame(span, (0, 1.06 * limit), marks, text)
+    text = f"k* = {front.first_k}. "
+    text += f"The frontier runs straight to E[T] = {t:.4g}, X = {x:.4g}. "
+    if front.first_k > 1:
+        text += "Smaller convoys have left it."
+    else:
+        text += "No convoy is skipped."
+    return Frame(x=axis(left, right), y=axis(0, 1.06 * limit), marks=marks, text=text)
+
+
+def _some_skipped(front: Frontier) -> list[Convoy]:
+    """Up to six of the convoys that are too small to be on the frontier."""
+    if front.first_k == 1:
+        return []
+    return [Convoy(round(k)) for k in np.linspace(1, front.first_k - 1, 6)]
 
 
 def timeline(n: int = 10, seed: int = 0) -> HTML:
-    """The paper's policies on one stream of large jobs, for up to 20 servers at its rates."""
-    from halfbatch._simulation import recording  # the other explorers need no numba
-
-    system, until = System(validate.whole("n", n, 1, 20), _LAM, _MU), 20
-
-    def make_frame(family: str, k: int) -> Mark:
-        policy = {
-            "convoy": Convoy(k),
-            "convoy on half the servers": Convoy(k, n // 2),
-            "early clearing": EarlyClearing(k),
-            "fixed-small, 2kn jobs": FixedSmall(2 * k * n),
-        }[family]
-        run = recording.timeline(system, policy, cycles=2 * until, seed=seed)
-        jobs, marks = [job for job in run.jobs if job.start < until], []
-        for large, colour in ((False, _PALE), (True, _ORANGE)):
-            corners = [
-                (
-                    job.start,
-                    job.servers[0] + 0.55,
-                    min(job.end, until),
-                    job.servers[-1] + 1.45,
-                )
-                for job in jobs
-                if job.large == large
-            ]
-            marks.append(mark("boxes", corners, colour))
-        waits = {
-            j.arrival: j.end - j.arrival
-            for j in run.jobs
-            if j.arrival and j.arrival < until
-        }
-        for at, wait in waits.items():
-            name = f"arrives at {at:.2f}, response time {wait:.2f}"
-            marks.append(mark("triangle", [(at, 1.04 * n + 0.6)], _GREY, name))
-        done = sum(not job.large and job.end <= until for job in jobs)
-        mean = (
-            f", with a mean response time of {np.mean([*waits.values()]):.2f}"
-            if waits
-            else ""
-        )
-        text = f"{policy}: {done} small jobs end here. {len(waits)} large jobs arrive{mean}."
-        return frame((0, until), (0.5, 1.08 * n + 0.7), marks, text, whole="y")
-
-    families = [
-        "convoy",
-        "convoy on half the servers",
-        "early clearing",
-        "fixed-small, 2kn jobs",
-    ]
+    """The paper's policies and rates on one stream of large jobs, for n up to 20."""
+    system = System(validate.whole("n", n, 1, 20), _LAM, _MU)
     return explorer(
-        {"policy": families, "size, k": range(1, 6)},
-        ("convoy", 2),
-        make_frame,
-        ("time", "server"),
-        {
+        controls={"policy": list(_policies(system.n, k=1)), "size, k": range(1, 6)},
+        start=("convoy", 2),
+        make_frame=partial(_timeline_frame, system, seed),
+        labels=("time", "server"),
+        legend={
             "small job": ("boxes", _PALE),
             "large job": ("boxes", _ORANGE),
             "large arrival": ("triangle", _GREY),
@@ -144,57 +113,119 @@ def timeline(n: int = 10, seed: int = 0) -> HTML:
     )
 
 
+def _policies(n: int, k: int) -> dict[str, Policy]:
+    """The timeline's menu."""
+    return {
+        "convoy": Convoy(k),
+        "convoy on half the servers": Convoy(k, n // 2),
+        "early clearing": EarlyClearing(k),
+        "fixed-small, 2kn jobs": FixedSmall(2 * k * n),
+    }
+
+
+def _timeline_frame(system: System, seed: int, family: str, k: int) -> Frame:
+    from halfbatch._simulation import recording  # the other explorers need no numba
+
+    n = system.n
+    policy = _policies(n, k)[family]
+    run = recording.timeline(system, policy, cycles=2 * _TIME_SHOWN, seed=seed)
+    shown = [job for job in run.jobs if job.start < _TIME_SHOWN]
+    small = [job for job in shown if not job.large]
+    large = [job for job in shown if job.large]
+    marks = [_job_boxes(small, _PALE), _job_boxes(large, _ORANGE)]
+
+    response_times = []
+    for job in run.jobs:
+        if job.arrival and job.arrival < _TIME_SHOWN:
+            response_time = job.end - job.arrival
+            response_times.append(response_time)
+            name = f"arrives at {job.arrival:.2f}, response time {response_time:.2f}"
+            above_the_servers = (job.arrival, 1.04 * n + 0.6)
+            marks.append(mark("triangle", [above_the_servers], _GREY, name))
+
+    ended = sum(job.end <= _TIME_SHOWN for job in small)
+    text = f"{policy}: {ended} small jobs end here. "
+    text += f"{len(response_times)} large jobs arrive"
+    if response_times:
+        text += f", with a mean response time of {np.mean(response_times):.2f}"
+    return Frame(
+        x=axis(0, _TIME_SHOWN),
+        y=axis(0.5, 1.08 * n + 0.7, whole=True),
+        marks=marks,
+        text=f"{text}.",
+    )
+
+
+def _job_boxes(jobs: list["Job"], colour: str) -> Mark:
+    """A box for each job. Servers count from 1 here, and have a gap between them."""
+    boxes = []
+    for job in jobs:
+        bottom = job.servers[0] + 0.55
+        top = job.servers[-1] + 1.45
+        boxes.append((job.start, bottom, min(job.end, _TIME_SHOWN), top))
+    return mark("boxes", boxes, colour)
+
+
 def replication(n: int = 10) -> HTML:
     """One period of a coin-tossing policy and its replica, for up to 20 servers.
 
-    With one chance the policy fills the machine and keeps it full. Otherwise it replaces each job
-    that ends with another chance. The rates are the paper's.
+    With one chance the policy fills the machine and keeps it full. Otherwise it
+    replaces each job that ends with another chance. The rates are the paper's.
     """
-    system = System(validate.whole("n", n, 1, 20), _LAM, _MU)
-
-    def make_frame(start: int, filled: float, replaced: float) -> Mark:
-        # Replacing a share of the jobs slows the drop by that share.
-        seen = (1 - filled) * level_seen(
-            System(n, _LAM, _MU * (1 - replaced)), start, 0
-        )
-        seen[n] += filled
-        mixture = replicate(system, dict(enumerate(seen.tolist())), start)
-        names = {
-            level: f"{'Hold-at' if level >= start else 'Drop-to'}-{level}"
-            for level in mixture
-        }
-        marks = []
-        for level in range(n + 1):
-            if (chance := seen[level]) > 5e-4:
-                name = f"level {level} is seen with probability {chance:.3f}"
-                marks.append(
-                    mark("boxes", [(level - 0.4, 0, level, chance)], _BLUE, name)
-                )
-            if (chance := mixture.get(level, 0)) > 5e-4:
-                name = f"{names[level]} is chosen with probability {chance:.3f}"
-                marks.append(
-                    mark("boxes", [(level, 0, level + 0.4, chance)], _ORANGE, name)
-                )
-        likeliest = max(mixture, key=mixture.__getitem__)
-        text = (
-            f"The replica's likeliest choice is {names[likeliest]}, in {mixture[likeliest]:.0%} of "
-            f"periods. Under both policies the next arrival sees a mean level of "
-            f"{seen @ np.arange(n + 1):.2f}."
-        )
-        top = min(1.25 * max(*seen, *mixture.values()), 1)
-        return frame((-0.6, n + 0.6), (0, top), marks, text, whole="x")
-
+    n = validate.whole("n", n, 1, 20)
     return explorer(
-        {
+        controls={
             "starting level": range(n + 1),
             "chance to fill": [0.0, 0.1, 0.25, 0.5],
             "chance to replace": [0.0, 0.25, 0.5, 0.75, 0.9],
         },
-        (round(0.7 * n), 0.1, 0.75),
-        make_frame,
-        ("level", "probability"),
-        {
+        start=(round(0.7 * n), 0.1, 0.75),
+        make_frame=partial(_replication_frame, n),
+        labels=("level", "probability"),
+        legend={
             "level seen, u": ("boxes", _BLUE),
             "the replica's target, v": ("boxes", _ORANGE),
         },
     )
+
+
+def _replication_frame(n: int, start: int, filled: float, replaced: float) -> Frame:
+    # Replacing a share of the jobs slows the drop by that share.
+    slowed = System(n, _LAM, _MU * (1 - replaced))
+    seen = (1 - filled) * level_seen(slowed, start, target=0)
+    seen[n] += filled
+    chances: dict[int, float] = dict(enumerate(seen.tolist()))
+    mixture = replicate(System(n, _LAM, _MU), chances, start)
+
+    marks = []
+    for level, chance in chances.items():
+        if chance > _LEAST_BAR:
+            name = f"level {level} is seen with probability {chance:.3f}"
+            marks.append(mark("boxes", [(level - 0.4, 0, level, chance)], _BLUE, name))
+        weight = mixture.get(level, 0)
+        if weight > _LEAST_BAR:
+            name = f"{_threshold(level, start)} is chosen with probability {weight:.3f}"
+            bar = (level, 0, level + 0.4, weight)
+            marks.append(mark("boxes", [bar], _ORANGE, name))
+
+    likeliest = max(mixture, key=lambda level: mixture[level])
+    mean_level = seen @ np.arange(n + 1)
+    text = (
+        f"The replica's likeliest choice is {_threshold(likeliest, start)}, in "
+        f"{mixture[likeliest]:.0%} of periods. Under both policies the next arrival "
+        f"sees a mean level of {mean_level:.2f}."
+    )
+    tallest = max(*seen, *mixture.values())
+    return Frame(
+        x=axis(-0.6, n + 0.6, whole=True),
+        y=axis(0, min(1.25 * tallest, 1)),
+        marks=marks,
+        text=text,
+    )
+
+
+def _threshold(target: int, start: int) -> str:
+    """The paper's name for a threshold policy."""
+    if target >= start:
+        return f"Hold-at-{target}"
+    return f"Drop-to-{target}"

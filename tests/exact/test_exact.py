@@ -1,4 +1,4 @@
-"""Expected values were computed by a separate implementation of the same mathematics."""
+"""Expected values come from a separate implementation of the same mathematics."""
 
 import math
 
@@ -100,7 +100,8 @@ def test_quadrature_agrees_with_the_simulator(small):
 
 
 def test_deterministic_jobs_by_hand():
-    # Clearing is 1 - (A mod 1) with A exponential, whose mean is 1/(1 - e^-lam) - 1/lam.
+    # Clearing is 1 - (A mod 1) with A exponential.
+    # Its mean is 1/(1 - e^-lam) - 1/lam.
     point = hb.evaluate(system(mu=1, small=hb.Deterministic()), hb.Convoy(1))
     assert point.cycle_length == pytest.approx(2 / -math.expm1(-0.5), rel=1e-8)
     assert point.throughput == pytest.approx(5, rel=1e-8)

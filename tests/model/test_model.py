@@ -87,7 +87,8 @@ def test_systems_are_immutable_values():
 @pytest.mark.slow
 def test_closed_forms_load_no_heavy_library():
     code = (
-        "import sys, halfbatch as hb; hb.Frontier(hb.System(10, .5, 2)).throughput_at(4);"
+        "import sys, halfbatch as hb;"
+        "hb.Frontier(hb.System(10, .5, 2)).throughput_at(4);"
         "print({'numba', 'matplotlib', 'IPython', 'scipy'} & set(sys.modules))"
     )
     assert (
@@ -99,7 +100,7 @@ def test_closed_forms_load_no_heavy_library():
 @pytest.mark.slow
 def test_public_modules_load_on_attribute_access():
     names = ["explore", "notebook", "paper", "plot"]
-    code = f"import halfbatch as hb; print(*(getattr(hb, name).__name__ for name in {names}))"
+    code = f"import halfbatch as hb; print(*(getattr(hb, x).__name__ for x in {names}))"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert loaded.split() == [f"halfbatch.{name}" for name in names]
 

@@ -13,9 +13,10 @@ import time
 from halfbatch._support import progress as _progress
 _progress._DELAY = 0.01
 print("kept")
-with _progress.notice("compiling"), _progress.progress_bar(4, "working", "steps") as bar:
-    time.sleep(0.6)
-    bar.update(1)
+with _progress.notice("compiling"):
+    with _progress.progress_bar(4, "working", "steps") as bar:
+        time.sleep(0.6)
+        bar.update(1)
 """
 
 
