@@ -1,7 +1,7 @@
 """An executable companion to Wang and Grosof's half-batch multiserver-job paper.
 
-The names below are public, and so are the modules `plot`, `notebook`, `explore` and `paper`.
-Whatever starts with an underscore is not.
+The names below are public, and so are the modules `plot`, `notebook`, `explore` and
+`paper`. Whatever starts with an underscore is not.
 """
 
 from importlib import import_module as _import_module
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from halfbatch._exact.evaluation import evaluate
 from halfbatch._exact.frontier import Frontier
 from halfbatch._exact.replication import replicate, threshold_matrix
-from halfbatch._model.controller import Action, Controller
+from halfbatch._model.controller import Action, Controller, View
 from halfbatch._model.policies import (
     Convoy,
     EarlyClearing,
@@ -18,6 +18,7 @@ from halfbatch._model.policies import (
     LateDrop,
     LevelPolicy,
     Mixture,
+    Policy,
 )
 from halfbatch._model.results import Estimate, Performance
 from halfbatch._model.sizes import (
@@ -25,6 +26,7 @@ from halfbatch._model.sizes import (
     Empirical,
     Exponential,
     LogNormal,
+    Size,
     Weibull,
 )
 from halfbatch._model.system import System
@@ -32,7 +34,10 @@ from halfbatch._support import pickling as _pickling
 from halfbatch._version import __version__
 
 if TYPE_CHECKING:
-    from halfbatch import explore, notebook, paper, plot  # noqa: F401
+    from halfbatch import explore as explore
+    from halfbatch import notebook as notebook
+    from halfbatch import paper as paper
+    from halfbatch import plot as plot
     from halfbatch._comparison import compare
     from halfbatch._logs.fitting import fit
     from halfbatch._logs.report import Fit
@@ -58,8 +63,11 @@ __all__ = [
     "Mixture",
     "Optimum",
     "Performance",
+    "Policy",
+    "Size",
     "System",
     "Timeline",
+    "View",
     "Weibull",
     "__version__",
     "compare",
@@ -76,7 +84,8 @@ __all__ = [
 _unpickle = _pickling.unpickle  # pickles call this by name, so it must stay
 _pickling.register_former_modules()
 
-# Loaded on first use, because numba and SciPy take far longer to import than a closed form to run.
+# Loaded on first use, because numba and SciPy take far longer to import than a closed
+# form takes to run.
 _LAZY = {
     "Fit": "_logs.report",
     "compare": "_comparison",
@@ -88,20 +97,17 @@ _LAZY = {
     "simulate": "_simulation.estimation",
     "timeline": "_simulation.recording",
 }
-_MODULES = (
-    "explore",
-    "notebook",
-    "paper",
-    "plot",
-)  # not in __all__, or `import *` would load them
+# These are not in __all__, or `import *` would load them.
+_MODULES = ("explore", "notebook", "paper", "plot")
 
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
 
-def __getattr__(name: str) -> object:
-    if name in _MODULES:
-        return _import_module(f"halfbatch.{name}")
-    if name not in _LAZY:
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return _import_module(f"halfbatch.{name}")
+        if name in _LAZY:
+            return getattr(_import_module(f"halfbatch.{_LAZY[name]}"), name)
         raise AttributeError(f"module 'halfbatch' has no attribute {name!r}")
-    return getattr(_import_module(f"halfbatch.{_LAZY[name]}"), name)
 
 
 def __dir__() -> list[str]:
