@@ -1,15 +1,13 @@
 """`halfbatch reproduce`: the five figures at the paper's sample sizes."""
 
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from tqdm import tqdm
 
-from halfbatch._exact.evaluation import evaluate
-from halfbatch._model.sizes import Exponential
-from halfbatch.paper import _stored as stored
-from halfbatch.paper._stored import Run
+from halfbatch.paper._reproduction import expected_jobs, figure_files, repeats_file
+
+_BAR_FORMAT = "{l_bar}{bar}| {elapsed} so far, about {remaining} left"
 
 
 def reproduce(
@@ -20,57 +18,29 @@ def reproduce(
     workers: int | None,
     force: bool,
 ) -> None:
-    """Run what `out` still lacks. Each finished point is saved at once."""
+    """Simulate what `out` lacks of the figures in `numbers`, or else of the `repeats`.
+
+    Each finished point is saved at once, so an interrupted command loses little.
+    """
     if repeats:
-        runs = [run for i in range(repeats) for run in stored.repeat_runs(i + 1, scale)]
-        wanted = {out / "figure4_repeats.csv": runs}
+        files = [repeats_file(out, repeats, scale=scale, force=force)]
     else:
-        wanted = {out / f"figure{n}.csv": stored.figure_runs(n, scale) for n in numbers}
-    done = {
-        path: {} if force else _finished(path, runs) for path, runs in wanted.items()
-    }
-    todo = [
-        (path, r)
-        for path, runs in wanted.items()
-        for r in runs
-        if r.key not in done[path]
-    ]
+        files = figure_files(out, numbers, scale=scale, force=force)
+    todo = [(file, experiment) for file in files for experiment in file.missing()]
     if not todo:
         print(f"{out} is complete. Add --force to simulate it again.")
         return
+
     out.mkdir(parents=True, exist_ok=True)
-    started, jobs = time.monotonic(), 0
-    layout = "{l_bar}{bar}| {elapsed} so far, about {remaining} left"
-    with tqdm(
-        total=sum(_effort(run) for _, run in todo), bar_format=layout, smoothing=0
-    ) as bar:
-        for path, run in todo:
-            bar.set_description(f"{path.stem} {run.policy!s:<27}")
-            result = run.simulate(workers)
-            done[path][run.key] = stored.to_row(run, result)
-            stored.write_rows(
-                path, (done[path][r.key] for r in wanted[path] if r.key in done[path])
-            )
-            jobs += result.jobs
-            bar.update(_effort(run))
-    print(
-        f"{len(todo)} points, {jobs:.3g} jobs, {time.monotonic() - started:.0f} s. Saved in {out}"
-    )
-
-
-def _finished(path: Path, runs: list[Run]) -> dict[stored.Key, stored.Row]:
-    rows = stored.read_rows(path) if path.exists() else {}
-    if not rows.keys() <= {run.key for run in runs}:
-        raise ValueError(
-            f"{path} holds runs with other settings. Choose another --out, or add --force"
-        )
-    return rows
-
-
-def _effort(run: Run) -> int:
-    """Roughly the jobs in a run, for the time estimate."""
-    guess = evaluate(replace(run.system, small=Exponential()), run.policy)
-    duration = run.length * (
-        1 / run.system.lam if run.by_arrivals else guess.cycle_length
-    )
-    return round(duration * (guess.throughput + run.system.lam))
+    started = time.monotonic()
+    jobs = 0
+    total = sum(expected_jobs(experiment) for _, experiment in todo)
+    with tqdm(total=total, bar_format=_BAR_FORMAT, smoothing=0) as bar:
+        for file, experiment in todo:
+            bar.set_description(f"{file.path.stem} {experiment.policy!s:<27}")
+            run = experiment.simulate(workers=workers)
+            file.save(experiment, run)
+            jobs += run.jobs
+            bar.update(expected_jobs(experiment))
+    seconds = time.monotonic() - started
+    print(f"{len(todo)} points, {jobs:.3g} jobs, {seconds:.0f} s. Saved in {out}")

@@ -1,4 +1,4 @@
-"""What belongs to this one paper: its figures' stored runs, its proof's steps, and its claims."""
+"""What is special to this paper: its stored runs, its proof's steps and its claims."""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
@@ -30,11 +30,14 @@ _LAZY = {
     "threshold_rules": "_rules",
 }
 
+# A type checker that saw this would accept any misspelt name.
+if not TYPE_CHECKING:
 
-def __getattr__(name: str) -> object:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'halfbatch.paper' has no attribute {name!r}")
-    return getattr(_import_module(f"halfbatch.paper.{_LAZY[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'halfbatch.paper' has no attribute {name!r}")
+        module = _import_module(f"halfbatch.paper.{_LAZY[name]}")
+        return getattr(module, name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""`ledger`: run the checks."""
+"""`ledger`: run the checks of the paper's claims, and set them out in a table."""
 
 import pandas as pd
 
@@ -6,7 +6,7 @@ from halfbatch._model.system import System, check_system
 from halfbatch._support import validate
 from halfbatch._support.text import unknown_name
 from halfbatch.paper._checks.framework import CLAIMS, Claim, Scope
-from halfbatch.paper._stored import PAPER
+from halfbatch.paper._experiments import PAPER
 
 
 def ledger(
@@ -18,19 +18,21 @@ def ledger(
 ) -> pd.DataFrame:
     """Check the paper's claims. The table has a row for each, in the order of the book.
 
-    Its index is the paper's section or LaTeX label. Its columns are `claim`, `verdict`, `found`,
-    `method`, `chapters`, and `ours`, which is True for a finding that the paper does not claim.
-    A verdict is "holds", "holds with a correction", "not reproduced" or "unresolved".
+    Its index is the paper's section or LaTeX label. Its columns are `claim`, `verdict`,
+    `found`, `method`, `chapters`, and `ours`, which is True for a finding that the
+    paper does not claim. A verdict is "holds", "holds with a correction", "not
+    reproduced" or "unresolved".
 
     Parameters
     ----------
     system
-        Joins the systems that the checks try. It must be ``System(n, lam, mu)`` with n from 2 to
-        60, lam from 0.05 to 0.9 and mu from 0.1 to 20.
+        Joins the systems that the checks try. It must be ``System(n, lam, mu)`` with n
+        from 2 to 60, lam from 0.05 to 0.9 and mu from 0.1 to 20.
     cycles
         The length of each simulation of `system`.
     only
-        A label such as "lem:3_4", a section such as "§5.1", or a chapter such as "05_robustness".
+        A label such as "lem:3_4", a section such as "§5.1", or a chapter such as
+        "05_robustness".
 
     Examples
     --------
@@ -38,38 +40,50 @@ def ledger(
     >>> paper.ledger(only="lem:3_4").verdict.to_dict()
     {'lem:3_4': 'holds'}
     """
+    scope = Scope(
+        system=_plain_system(system),
+        seed=validate.whole("seed", seed, 0),
+        cycles=validate.whole("cycles", cycles, 1),
+    )
+    claims = sorted(_chosen(only), key=lambda claim: (claim.chapters[0], claim.source))
+    rows = {claim.source: _row(claim, scope) for claim in claims}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("source")
+
+
+def _plain_system(system: System) -> System:
+    """`system`, if it is of the paper's kind and within the checks' range."""
     check_system(system)
     plain = System(
-        validate.whole("n", system.n, 2, 60),
-        validate.real("lam", system.lam, 0.05, 0.9),
-        validate.real("mu", system.mu, 0.1, 20),
+        n=validate.whole("n", system.n, 2, 60),
+        lam=validate.real("lam", system.lam, 0.05, 0.9),
+        mu=validate.real("mu", system.mu, 0.1, 20),
     )
     if system != plain:
         raise ValueError(
             f"system must have only n, lam and mu set, as in the paper; got {system}"
         )
-    scope = Scope(
-        plain, validate.whole("seed", seed, 0), validate.whole("cycles", cycles, 1)
-    )
+    return plain
+
+
+def _chosen(only: str | None) -> list[Claim]:
+    """The claims that go by the name `only`, or all of them for None."""
     validate.instance("only", only, str | None, 'a label such as "lem:3_4"')
-    chosen = [c for c in CLAIMS.values() if only is None or only in _names(c)]
+    if only is None:
+        return list(CLAIMS.values())
+    chosen = [claim for claim in CLAIMS.values() if only in claim.names]
     if not chosen:
-        raise unknown_name(
-            "claim", str(only), [n for c in CLAIMS.values() for n in _names(c)]
-        )
-    rows = {
-        c.source: (
-            c.statement,
-            *c.run(scope),
-            c.method,
-            c.chapters,
-            c.source.startswith("ours"),
-        )
-        for c in sorted(chosen, key=lambda c: (c.chapters[0], c.source))
+        known = [name for claim in CLAIMS.values() for name in claim.names]
+        raise unknown_name("claim", str(only), known)
+    return chosen
+
+
+def _row(claim: Claim, scope: Scope) -> dict[str, object]:
+    judgement = claim.judge(scope)
+    return {
+        "claim": claim.statement,
+        "verdict": judgement.verdict,
+        "found": judgement.found,
+        "method": claim.method,
+        "chapters": claim.chapters,
+        "ours": claim.source.startswith("ours"),
     }
-    columns = ["claim", "verdict", "found", "method", "chapters", "ours"]
-    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("source")
-
-
-def _names(claim: Claim) -> list[str]:
-    return [claim.source, *claim.source.split(", "), *claim.chapters]

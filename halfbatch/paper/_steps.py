@@ -1,7 +1,17 @@
 """The paper's proof as a program: each step turns a `LevelPolicy` into the next one.
 
-Inside, a policy is an array choice[waiting, level, target] of probabilities. All of it is for
-b = n and exponential small jobs.
+All of it is for b = n and exponential small jobs. A period lasts from one large arrival
+to the next, and is named by the number of large jobs waiting in it. A target is
+middling if it is neither 0 nor n. The steps work on four arrays of probabilities:
+
+choice[waiting, level, target]
+    The policy: that it picks this target, if it is in this state.
+flow[waiting, level, target]
+    That a cycle reaches this state, and picks this target there.
+seen[level, target, next level]
+    That the next arrival sees the next level.
+alpha[level, target]
+    That MoT-Mix replaces this target by n, and not by 0.
 """
 
 from functools import lru_cache
@@ -18,27 +28,28 @@ from halfbatch._model.sizes import Floats
 from halfbatch._model.system import System, check_system
 from halfbatch._support import validate
 
-_MAX_SERVERS, _MAX_DEPTH = (
-    200,
-    200,
-)  # the tables grow as n^3, and as n^2 times the depth
+# The arrays grow as n^3, and as n^2 times the depth.
+_MAX_SERVERS = 200
+_MAX_DEPTH = 200
 
 
 def improve(system: System, policy: LevelPolicy) -> dict[str, Policy]:
     """Each policy that the paper's proof makes of `policy`, by the name of its step.
 
-    The steps are "start", "MoT", "MoT-Mix", "no reneging", "convoy mixture" and "frontier".
-    "MoT-Mix" and "no reneging" can raise E[T]. The last step is the frontier's policy at the
-    lower E[T] of "start" and "convoy mixture": it is looked up, and does not follow from the rest.
+    The steps are "start", "MoT", "MoT-Mix", "no reneging", "convoy mixture" and
+    "frontier". "MoT-Mix" and "no reneging" can raise E[T]. The last step is the
+    frontier's policy at the lower E[T] of "start" and "convoy mixture": it is looked
+    up, and does not follow from the rest.
 
-    It needs b = n, exponential small jobs, at most 200 servers, and rules for fewer than 200
-    waiting jobs.
+    It needs b = n, exponential small jobs, at most 200 servers, and rules for fewer
+    than 200 waiting jobs.
 
     Examples
     --------
     >>> import halfbatch as hb
     >>> from halfbatch import paper
-    >>> steps = paper.improve(hb.System(n=10, lam=0.5, mu=2), hb.LevelPolicy({(0, 0): 4}))
+    >>> system = hb.System(n=10, lam=0.5, mu=2)
+    >>> steps = paper.improve(system, hb.LevelPolicy({(0, 0): 4}))
     >>> print(steps["convoy mixture"])
     0.6 × Convoy(1, 0) + 0.4 × Convoy(1)
     """
@@ -46,11 +57,9 @@ def improve(system: System, policy: LevelPolicy) -> dict[str, Policy]:
     replica = to_thresholds(system, policy)
     mixed = mix_penultimate(system, replica)
     weights = convoy_weights(system, mixed)
-    convoys = Mixture(
-        [(w, Convoy(k) if k else Convoy(1, 0)) for k, w in enumerate(weights) if w]
-    )
+    convoys = convoy_mixture(weights)
     budget = min(
-        evaluate(system, candidate).response_time for candidate in (policy, convoys)
+        evaluate(system, policy).response_time, evaluate(system, convoys).response_time
     )
     return {
         "start": policy,
@@ -67,136 +76,173 @@ def _check(system: System, policy: LevelPolicy) -> None:
     validate.instance("policy", policy, LevelPolicy, "a LevelPolicy")
     if system.b != system.n or not system.small.memoryless:
         raise ValueError(
-            "improve follows the paper's proof, which needs b = n and exponential small jobs; "
-            f"got n={system.n}, b={system.b}, small={system.small}. Use Frontier or optimize"
+            "improve follows the paper's proof, which needs b = n and exponential "
+            f"small jobs; got n={system.n}, b={system.b}, small={system.small}. "
+            "Use Frontier or optimize"
         )
     if system.n > _MAX_SERVERS or policy._depth > _MAX_DEPTH:
         raise ValueError(
-            f"improve is limited to n = {_MAX_SERVERS} and rules for fewer than {_MAX_DEPTH} "
-            f"waiting jobs, got n = {system.n} with rules up to {policy._depth - 1} waiting"
+            f"improve is limited to n = {_MAX_SERVERS} and rules for fewer than "
+            f"{_MAX_DEPTH} waiting jobs, got n = {system.n} with rules up to "
+            f"{policy._depth - 1} waiting"
         )
     policy._check(system)
 
 
 def to_thresholds(system: System, policy: LevelPolicy) -> LevelPolicy:
-    """MoT: replace what the policy does in each period by threshold policies with its effect."""
+    """MoT: in each period, the mixture of threshold policies with the same effect."""
     rules = {}
     for waiting, level in np.ndindex(policy._depth, system.n + 1):
         seen = level_after(system, policy, waiting, level)
-        rules[waiting, level] = replicate(system, dict(enumerate(seen.tolist())), level)
+        by_level = dict(enumerate(seen.tolist()))
+        rules[waiting, level] = replicate(system, by_level, start=level)
     return LevelPolicy(rules)
 
 
 def mixing_coefficient(system: System, level: int, target: int) -> float:
-    """The chance of MoT-Full, against MoT-Clear, that completes as many small jobs as `target`.
+    """The chance of filling, against clearing, that completes as much as `target` does.
 
-    Completions are proportional to the mean level seen by the next arrival, so that is matched.
-    The paper's three coefficients are special cases.
+    Completions are proportional to the mean level seen by the next arrival, so that is
+    matched. The paper's three coefficients are special cases.
     """
     levels = np.arange(system.n + 1)
-    chosen, cleared = (level_seen(system, level, goal) @ levels for goal in (target, 0))
-    return float(np.clip((chosen - cleared) / (system.n - cleared), 0, 1))
+    mean_if_chosen = level_seen(system, level, target) @ levels
+    mean_if_cleared = level_seen(system, level, 0) @ levels
+    alpha = (mean_if_chosen - mean_if_cleared) / (system.n - mean_if_cleared)
+    return float(np.clip(alpha, 0, 1))
 
 
 def mix_penultimate(system: System, policy: LevelPolicy) -> LevelPolicy:
-    """MoT-Mix, from the last period back, on every branch known in advance to clear for good."""
+    """MoT-Mix: replace a middling target before the clearing by filling or clearing.
+
+    Only a branch that is known in advance to clear next can be set aside. So of the
+    cycles that pick a target, we take the share that clears for good whichever level
+    the next arrival sees. Mixing makes more cycles clear, and thus makes an earlier
+    period penultimate, so we work from the last period back.
+    """
     seen, alpha = _tables(system)
-    n, choice = system.n, _to_array(system, policy)
-    flow = _flows(choice, seen)
-    final = np.ones(
-        n + 1
-    )  # by level: the chance, known in advance, of no more admissions
+    flow = _flows(_to_array(system, policy), seen)
+    clears_for_good = np.ones(system.n + 1)  # by level, from the next period on
     for waiting in reversed(range(len(flow))):
-        sure = np.where(seen > 0, final, 1).min(axis=2)
-        change = -flow[waiting] * sure
-        change[:, [0, n]] = 0
-        full = -(change * alpha).sum(axis=1)
-        change[:, 0] = -change.sum(axis=1) - full
-        change[:, n] = full
-        flow[waiting] += change
-        shifted = _next_levels(change, seen, waiting)
-        for later in range(waiting + 1, len(flow)):
-            flow[later, :, 0] += shifted
-            shifted = shifted @ seen[:, 0]
-            shifted[0] = 0
-        final = _normalised(flow[waiting])[:, 0] * np.minimum.accumulate(final)
-    return _from_array(np.array([_normalised(period) for period in flow]))
+        sure_share = np.where(seen > 0, clears_for_good, 1).min(axis=2)
+        change = _fill_or_clear(flow[waiting] * sure_share, alpha)
+        _reroute(flow, change, seen, waiting)
+
+        clears_now = _to_choice(flow[waiting])[:, 0]
+        at_any_lower_level = np.minimum.accumulate(clears_for_good)
+        clears_for_good = clears_now * at_any_lower_level
+    return _from_array(np.array([_to_choice(period) for period in flow]))
+
+
+def _fill_or_clear(movable: Floats, alpha: Floats) -> Floats:
+    """The change in a period's flow if `movable` leaves its middling targets."""
+    moved = movable.copy()
+    moved[:, [0, -1]] = 0
+    to_full = (moved * alpha).sum(axis=1)
+    change = -moved
+    change[:, 0] = moved.sum(axis=1) - to_full
+    change[:, -1] = to_full
+    return change
+
+
+def _reroute(flow: Floats, change: Floats, seen: Floats, waiting: int) -> None:
+    """Add `change` to one period of `flow`, and let the cycles concerned clear."""
+    flow[waiting] += change
+    by_level = _next_levels(change, seen, waiting)
+    for later in range(waiting + 1, len(flow)):
+        flow[later, :, 0] += by_level
+        by_level = by_level @ seen[:, 0]
+        by_level[0] = 0  # large service has begun
 
 
 def convoy_weights(system: System, policy: LevelPolicy) -> Floats:
-    """Remove reneging. Entry k is the chance of a (k, n)-convoy, and entry 0 of a (1, 0)-convoy.
+    """Remove reneging, and give each convoy's chance, as `convoy_mixture` takes it.
 
-    Going backward, a branch that will be at level n later stays there now. What is left of the
-    branch has become penultimate, and is mixed.
+    Going backward, a branch that will be at level n later stays there now. What is left
+    of the branch has become penultimate, and is mixed.
     """
     seen, alpha = _tables(system)
     choice = _to_array(system, policy)
-    cleared = np.eye(len(choice) + 1)[0]
-    fate = np.tile(
-        cleared, (system.n + 1, 1)
-    )  # fate[level, k], from the next period on
+    # fate[level, k] is the chance that a cycle which starts the next period at this
+    # level is last full when arrival k comes. k = 0 means that it is never full again.
+    never_full = np.eye(len(choice) + 1)[0]
+    fate = np.tile(never_full, (system.n + 1, 1))
     for waiting in reversed(range(len(choice))):
         if waiting:
-            fate[0] = cleared
-        branch = seen @ fate
-        branch[..., waiting + 1] += alpha * branch[..., 0]
-        branch[..., 0] *= 1 - alpha
-        fate = np.einsum("mt,mtk->mk", choice[waiting], branch)
+            fate[0] = never_full  # large service has begun
+        by_target = seen @ fate
+        by_target[..., waiting + 1] += alpha * by_target[..., 0]
+        by_target[..., 0] *= 1 - alpha
+        fate = np.einsum("mt,mtk->mk", choice[waiting], by_target)
     return fate[0]
 
 
+def convoy_mixture(weights: Floats) -> Mixture:
+    """The (k, n)-convoy with chance weights[k], or the (1, 0)-convoy for k = 0."""
+    convoys = [Convoy(1, 0), *(Convoy(k) for k in range(1, len(weights)))]
+    parts = zip(weights, convoys, strict=True)
+    return Mixture([(weight, convoy) for weight, convoy in parts if weight])
+
+
 def _hold_until(system: System, weights: Floats) -> LevelPolicy:
-    """The policy that holds n until it clears, at arrival k with probability weights[k]."""
-    stalls = system.lam / (system.lam + system.n * system.mu)
-    at_full, rules = 1.0, {}
+    """The policy that holds n, and clears at arrival k with chance weights[k]."""
+    n = system.n
+    no_job_ends = system.lam / (system.lam + n * system.mu)  # in a period, from level n
+    rules = {}
+    deciding = 1.0  # the share of cycles that reach the state of the next rule
     for waiting in range(len(weights) - 1):
         holding = weights[waiting + 1 :].sum()
         if holding > 0:
-            share = min(holding / at_full, 1)
-            rules[waiting, system.n if waiting else 0] = {system.n: share, 0: 1 - share}
-        # A clearing in which no job has ended yet is still at level n, and looks the same.
-        at_full = holding + (stalls * (at_full - holding) if waiting else 0)
+            level = n if waiting else 0
+            share = min(holding / deciding, 1)
+            rules[waiting, level] = {n: share, 0: 1 - share}
+        clearing = deciding - holding
+        deciding = holding
+        if waiting:
+            # A clearing in which no job has ended is still full, and looks the same.
+            deciding += no_job_ends * clearing
     return LevelPolicy(rules)
 
 
 @lru_cache(maxsize=8)
 def _tables(system: System) -> tuple[Floats, Floats]:
-    """seen[level, target, next level] and alpha[level, target]."""
-    levels = range(system.n + 1)
-    seen = np.array(
-        [[level_seen(system, m, target) for target in levels] for m in levels]
-    )
-    alpha = np.array(
-        [[mixing_coefficient(system, m, target) for target in levels] for m in levels]
-    )
+    """The arrays `seen` and `alpha`."""
+    count = system.n + 1
+    seen = np.empty((count, count, count))
+    alpha = np.empty((count, count))
+    for level, target in np.ndindex(count, count):
+        seen[level, target] = level_seen(system, level, target)
+        alpha[level, target] = mixing_coefficient(system, level, target)
     return seen, alpha
 
 
 def _next_levels(flow: Floats, seen: Floats, waiting: int) -> Floats:
-    alive = np.einsum("mt,mtr->r", flow, seen)
+    """How much of one period's flow starts the next period at each level."""
+    by_level = np.einsum("mt,mtr->r", flow, seen)
     if waiting:
-        alive[0] = 0  # large service has begun
-    return alive
+        by_level[0] = 0  # large service has begun
+    return by_level
 
 
 def _flows(choice: Floats, seen: Floats) -> Floats:
-    """The chance that a cycle reaches each (waiting, level) and picks each target there."""
-    flow, alive = np.zeros_like(choice), np.eye(len(seen))[0]
+    """The array `flow` of a policy, whose cycles start at level 0."""
+    flow = np.zeros_like(choice)
+    by_level = np.eye(len(seen))[0]
     for waiting, period in enumerate(choice):
-        flow[waiting] = alive[:, None] * period
-        alive = _next_levels(flow[waiting], seen, waiting)
+        flow[waiting] = by_level[:, None] * period
+        by_level = _next_levels(flow[waiting], seen, waiting)
     return flow
 
 
-def _normalised(flow: Floats) -> Floats:
-    flow = np.where(
-        flow > 1e-15, flow, 0
-    )  # what is left of a cancelled flow is rounding error
+def _to_choice(flow: Floats) -> Floats:
+    """One period's `choice`, from its flow. At a level never reached, it clears."""
+    flow = np.where(flow > 1e-15, flow, 0)  # a flow that was moved leaves rounding
     flow[flow.sum(axis=1) == 0, 0] = 1
     return flow / flow.sum(axis=1, keepdims=True)
 
 
 def _to_array(system: System, policy: LevelPolicy) -> Floats:
+    """The array `choice` of a policy that has no late drops."""
     choice = np.zeros((policy._depth, system.n + 1, system.n + 1))
     for waiting, level in np.ndindex(choice.shape[:2]):
         for target, weight in policy._choice(waiting, level):
@@ -205,13 +251,8 @@ def _to_array(system: System, policy: LevelPolicy) -> Floats:
 
 
 def _from_array(choice: Floats) -> LevelPolicy:
-    return LevelPolicy(
-        {
-            state: {
-                target: weight
-                for target, weight in enumerate(choice[state].tolist())
-                if weight
-            }
-            for state in np.ndindex(choice.shape[:2])
-        }
-    )
+    rules = {}
+    for state in np.ndindex(choice.shape[:2]):
+        weights = enumerate(choice[state].tolist())
+        rules[state] = {target: weight for target, weight in weights if weight}
+    return LevelPolicy(rules)

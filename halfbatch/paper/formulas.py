@@ -1,7 +1,7 @@
 """The paper's formulas for the (k, m)-convoy, as it states them. No engine uses them.
 
-They are plain arithmetic, so they take floats, fractions and symbols alike. Large jobs have mean
-size 1, and `x` and `y` are the first two moments of the clearing time.
+They are plain arithmetic, so they take floats, fractions and symbols alike. Large jobs
+have mean size 1, and `x` and `y` are the first two moments of the clearing time.
 """
 
 from typing import Any

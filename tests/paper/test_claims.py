@@ -1,3 +1,5 @@
+"""The ledger: each row's verdict, and the planted errors that it must catch."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +19,13 @@ from halfbatch.paper._checks.framework import (
 )
 from tests.helpers import ROOT, system
 
-LABELS = """thm:main prop:kmconvoy lem:Tconcave lem:LCconcave lem:pareto_hypograph lem:exhaustion
-eqn:matrix lem:2_1 lem:2_2 thm:2_1 def:motpi cor:2_1 lem:3_1 lem:3_6 lem:3_4 lem:3_2 lem:3_7 lem:3_8
-def:motmix lem:3_9 lem:b_1 lem:b_2 lem:b_3 lem:b_4
-fig:weibull100 fig:weibull150 fig:weibull50 fig:weibull25 fig:n8"""
+LABELS = """
+thm:main prop:kmconvoy lem:Tconcave lem:LCconcave lem:pareto_hypograph lem:exhaustion
+eqn:matrix lem:2_1 lem:2_2 thm:2_1 def:motpi cor:2_1
+lem:3_1 lem:3_6 lem:3_4 lem:3_2 lem:3_7 lem:3_8 def:motmix lem:3_9
+lem:b_1 lem:b_2 lem:b_3 lem:b_4
+fig:weibull100 fig:weibull150 fig:weibull50 fig:weibull25 fig:n8
+"""
 # The book's prose relies on these verdicts. Every other claim holds.
 VERDICTS = dict.fromkeys(CLAIMS, HOLDS) | {
     "thm:main": CORRECTED,
@@ -40,19 +45,21 @@ VERDICTS = dict.fromkeys(CLAIMS, HOLDS) | {
 SLOW = {"§1, MSR", "thm:main", "§5.2, conjecture", "§5.3, b > n/2", "§5.3, b ≤ n/2"}
 
 
-@pytest.mark.parametrize(
-    ("source", "seed"),
-    [
-        pytest.param(
-            source, seed, marks=[pytest.mark.slow] * (seed == 2 or source in SLOW)
-        )
-        for source, claim in CLAIMS.items()
-        for seed in ((1, 2) if claim.seeded else (1,))
-    ],
-)
+def sources_and_seeds():
+    """Every row at seed 1, and at seed 2 too if it draws random numbers."""
+    for source, claim in CLAIMS.items():
+        if source in SLOW:
+            yield pytest.param(source, 1, marks=pytest.mark.slow)
+        else:
+            yield pytest.param(source, 1)
+        if claim.seeded:
+            yield pytest.param(source, 2, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("source", "seed"), list(sources_and_seeds()))
 def test_verdict(source, seed):
-    outcome = CLAIMS[source].run(Scope(seed=seed))
-    assert outcome.verdict == VERDICTS[source], outcome.found
+    judgement = CLAIMS[source].judge(Scope(seed=seed))
+    assert judgement.verdict == VERDICTS[source], judgement.found
 
 
 # A planted error takes the right function, and returns a wrong one.
@@ -205,22 +212,32 @@ PLANTED = [
     (["§5.3, gaps"], "figures.SYSTEMS", lambda systems: systems | {5: systems[1]}),
     (
         ["§5.2, largest size", "ours, largest size"],
-        "figures.mean_largest",
+        "heavy_tails.mean_largest",
         plus(lambda shape, count: count**2 / 100),
     ),
-    (["ours, regular sizes"], "figures.Weibull", given_instead(lambda shape: (1.01,))),
+    (
+        ["ours, regular sizes"],
+        "heavy_tails.Weibull",
+        given_instead(lambda shape: (1.01,)),
+    ),
     (
         ["fig:weibull25, the curve"],
-        "figures.HEAVY",
+        "heavy_tails.HEAVY",
         lambda s: replace(s, small=hb.Weibull(0.5)),
     ),
 ]
 
 
+def plant(monkeypatch, target, change):
+    """Replace `target`, such as "figures.evaluate", by what `change` makes of it."""
+    module, name = target.split(".")
+    owner = {"formulas": paper.formulas, "steps": paper._steps}.get(module)
+    owner = owner or getattr(_checks, module)
+    monkeypatch.setattr(owner, name, change(getattr(owner, name)))
+
+
 @pytest.mark.slow
-@pytest.mark.filterwarnings(
-    "ignore:divide by zero"
-)  # a policy that never empties the system
+@pytest.mark.filterwarnings("ignore:divide by zero")  # a policy that never empties
 @pytest.mark.parametrize(
     ("source", "target", "spoil"),
     [
@@ -230,39 +247,33 @@ PLANTED = [
     ],
 )
 def test_a_planted_error_is_caught(monkeypatch, source, target, spoil):
-    module, name = target.split(".")
-    owner = {"formulas": paper.formulas, "steps": paper._steps}.get(module)
-    owner = owner or getattr(_checks, module)
-    monkeypatch.setattr(owner, name, spoil(getattr(owner, name)))
-    assert CLAIMS[source].run(Scope()).verdict == NOT_REPRODUCED
+    plant(monkeypatch, target, spoil)
+    assert CLAIMS[source].judge(Scope()).verdict == NOT_REPRODUCED
+
+
+LOWER_CURVE = then(lambda corners: corners - [[0], [0.05]])
+STRAIGHT_TO_FRONTIER = then(lambda steps: steps | {"no reneging": steps["frontier"]})
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("source", "name", "favour"),
+    ("source", "target", "favour"),
     [
-        (source, "_exact", then(lambda corners: corners - [[0], [0.05]]))
-        for source in ("fig:weibull25, (1,n−1)", "fig:weibull25, early clearing")
-    ]
-    + [
-        (
-            "§6.4, no reneging",
-            "improve",
-            then(lambda s: s | {"no reneging": s["frontier"]}),
-        )
+        ("fig:weibull25, (1,n−1)", "heavy_tails.exact_points", LOWER_CURVE),
+        ("fig:weibull25, early clearing", "heavy_tails.exact_points", LOWER_CURVE),
+        ("§6.4, no reneging", "steps.improve", STRAIGHT_TO_FRONTIER),
     ],
 )
-def test_a_row_that_fails_could_have_held(monkeypatch, source, name, favour):
-    owner = paper._steps if name == "improve" else _checks.figures
-    monkeypatch.setattr(owner, name, favour(getattr(owner, name)))
-    assert CLAIMS[source].run(Scope()).verdict == HOLDS
+def test_a_row_that_fails_could_have_held(monkeypatch, source, target, favour):
+    plant(monkeypatch, target, favour)
+    assert CLAIMS[source].judge(Scope()).verdict == HOLDS
 
 
 @pytest.mark.slow
 def test_the_age_rule_wins_only_where_it_can():
-    lead, margin = _checks.figures.age_rule_lead(0.5, np.inf, seed=1)
+    lead, margin = _checks.heavy_tails.age_rule_lead(0.5, np.inf, seed=1)
     assert abs(lead) < margin  # no job is ever old, so this is a convoy
-    lead, margin = _checks.figures.age_rule_lead(1, 1, seed=1)
+    lead, margin = _checks.heavy_tails.age_rule_lead(1, 1, seed=1)
     assert lead < margin  # with exponential sizes, the theorem forbids a win
 
 

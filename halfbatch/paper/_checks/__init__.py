@@ -1,3 +1,11 @@
 """One function for each row of the ledger. Importing a module registers its rows."""
 
-from halfbatch.paper._checks import algebra, convoys, figures, optimum, proof  # noqa: F401
+from halfbatch.paper._checks import (  # noqa: F401
+    algebra,
+    convoys,
+    figures,
+    heavy_tails,
+    optimum,
+    proof,
+    thresholds,
+)

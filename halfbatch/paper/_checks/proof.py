@@ -1,27 +1,18 @@
 """Claims about the proof's steps over a whole cycle, tried on `improve`."""
 
-from collections.abc import Iterator
 from dataclasses import astuple, replace
 
 import numpy as np
 
-from halfbatch import (
-    Convoy,
-    Deterministic,
-    LateDrop,
-    LevelPolicy,
-    Mixture,
-    Performance,
-    System,
-    Weibull,
-    evaluate,
-)
-from halfbatch._model.policies import Policy
-from halfbatch._model.sizes import Floats
+from halfbatch._exact.evaluation import evaluate
+from halfbatch._model.policies import Convoy, LateDrop, LevelPolicy, Mixture
+from halfbatch._model.results import Performance
+from halfbatch._model.sizes import Deterministic, Floats, Weibull
+from halfbatch._model.system import System
 from halfbatch.paper import _steps, formulas
 from halfbatch.paper._checks.framework import (
     ROUNDING,
-    Outcome,
+    Judgement,
     Scope,
     claim,
     distance,
@@ -31,189 +22,237 @@ from halfbatch.paper._checks.framework import (
     within_noise,
 )
 from halfbatch.paper._checks.thresholds import follow, threshold
-from halfbatch.paper._stored import PAPER
+from halfbatch.paper._experiments import PAPER
 
-GAP = "06_4_main_theorem beyond_proof"
-SYSTEMS = "on your system and 100 random ones (n ≤ 12, λ/μ from 0.03 to 30)"
+LAST_STEP = ["06_4_main_theorem", "beyond_proof"]
+MANY = "on your system and 100 random ones (n ≤ 12, λ/μ from 0.03 to 30)"
 FILL_OR_CLEAR = (
-    f"Exact values {SYSTEMS}, each with a random policy that only fills or clears, and for one "
-    "chosen as a counterexample"
+    f"Exact values {MANY}, each with a random policy that only fills or clears, and "
+    "for one chosen as a counterexample"
 )
+
+
+def _many_systems(scope: Scope) -> list[System]:
+    """The systems that MANY describes."""
+    return scope.systems(count=100, decades=1.5)
 
 
 def random_policy(n: int, rng: np.random.Generator) -> LevelPolicy:
     """Three random targets, some of them late, in every state of up to five periods."""
+    periods = int(rng.integers(1, 6))
     rules = {}
-    for state in np.ndindex(int(rng.integers(1, 6)), n + 1):
-        levels = rng.choice(n + 1, size=3, replace=False)
-        targets = [
-            LateDrop(int(level), int(rng.choice([0, 0, 1, 3]))) for level in levels
-        ]
-        rules[state] = dict(zip(targets, rng.dirichlet(np.ones(3)), strict=True))
+    for state in np.ndindex(periods, n + 1):
+        targets = []
+        for level in rng.choice(n + 1, size=3, replace=False):
+            after = rng.choice([0, 0, 1, 3])
+            targets.append(LateDrop(int(level), after=int(after)))
+        weights = rng.dirichlet(np.ones(3))
+        rules[state] = dict(zip(targets, weights, strict=True))
     return LevelPolicy(rules)
 
 
 def _diluted(system: System, point: Performance, throughput: float) -> Performance:
-    """Mixing in (1,0)-convoy cycles moves a point along the line to that convoy."""
+    """`point`, mixed with cycles of the (1,0)-convoy until X falls to `throughput`.
+
+    That moves it along the straight line to that convoy.
+    """
+    if point.throughput <= throughput:
+        return point
+    share = throughput / point.throughput
     least = evaluate(system, Convoy(1, 0)).response_time
-    share = min(throughput / point.throughput, 1) if point.throughput else 1
     time = least + share * (point.response_time - least)
-    return replace(point, response_time=time, throughput=share * point.throughput)
+    return replace(point, response_time=time, throughput=throughput)
+
+
+def _same(first: Performance, second: Performance) -> bool:
+    return np.allclose(astuple(first), astuple(second))
 
 
 @claim(
-    "cor:2_1, def:motpi", "06_2_replication", "Four random π simulated on your system"
+    "cor:2_1, def:motpi",
+    chapters=["06_2_replication"],
+    method="Four random π simulated on your system",
 )
-def whole_cycle(scope: Scope) -> Outcome:
+def whole_cycle(scope: Scope) -> Judgement:
     """MoT-π has the E[T] and X of π."""
-    system, rng, errors = scope.system, scope.rng(), []
+    system = scope.system
+    rng = scope.rng()
+    errors = []
     for index in range(4):
         policy = random_policy(system.n, rng)
         replica = evaluate(system, _steps.to_thresholds(system, policy))
-        errors += distances(scope.simulate(system, policy, index), replica)
+        errors += distances(scope.simulate(system, policy, index=index), replica)
     return within_noise(errors)
 
 
-@claim("thm:main, any sizes", "04_main_results beyond_proof", "Four random π simulated")
-def any_large_size(scope: Scope) -> Outcome:
-    """The theorem does not depend on the large jobs' size distribution, which moves every
-    policy's E[T] by one amount, and leaves its X."""
-    system, rng, errors = scope.system, scope.rng(), []
-    for index, large in enumerate(2 * [Deterministic(), Weibull(0.7)]):
+@claim(
+    "thm:main, any sizes",
+    chapters=["04_main_results", "beyond_proof"],
+    method="Four random π simulated",
+)
+def any_large_size(scope: Scope) -> Judgement:
+    """The theorem does not depend on the large jobs' size distribution, which moves
+    every policy's E[T] by one amount, and leaves its X."""
+    system = scope.system
+    rng = scope.rng()
+    sizes = (Deterministic(), Weibull(0.7), Deterministic(), Weibull(0.7))
+    errors = []
+    for index, large in enumerate(sizes):
         policy = random_policy(system.n, rng)
         usual = evaluate(system, policy)
-        run = scope.simulate(replace(system, large=large), policy, index)
+        run = scope.simulate(replace(system, large=large), policy, index=index)
         shift = formulas.mg1(system.lam, 1 + large.scv) - formulas.mg1(system.lam, 2)
         errors.append(distance(run, "response_time", usual.response_time + shift))
         errors.append(distance(run, "throughput", usual.throughput))
     return within_noise(errors)
 
 
+def _mixing_pays(system: System, before: Performance, after: Performance) -> bool:
+    """The corrected lemma: E[N] stays, X rises, and dilution wins back the E[T]."""
+    keeps_jobs = bool(np.isclose(after.cycle_small_jobs, before.cycle_small_jobs))
+    gains = _same(before, after) or after.throughput > before.throughput
+    diluted = _diluted(system, after, before.throughput)
+    return keeps_jobs and gains and dominates(diluted, before)
+
+
 @claim(
     "lem:3_9, def:motmix",
-    "06_3_suboptimality",
-    f"Exact values {SYSTEMS}, each with a random policy, and for two chosen cases: Hold-at-5 at "
-    "μ = 0.25, and a convoy. A branch is mixed if it is sure to clear next, whatever level is seen",
+    chapters=["06_3_suboptimality"],
+    method=f"Exact values {MANY}, each with a random policy, and for two chosen cases: "
+    "Hold-at-5 at μ = 0.25, and a convoy. A branch is mixed if it is sure to clear "
+    "next, whatever level is seen",
 )
-def mix_dominates(scope: Scope) -> Outcome:
-    """MoT-Mix-π is at least as good as MoT-π in both X and E[T], and strictly better in one."""
+def mix_dominates(scope: Scope) -> Judgement:
+    """MoT-Mix-π is at least as good as MoT-π in both X and E[T], and strictly better in
+    one."""
     rng = scope.rng()
-    cases = [
-        (replace(PAPER, mu=0.25), LevelPolicy({(0, 0): 5})),
-        (PAPER, LevelPolicy({(0, 0): 10})),
-    ]
-    cases += [
-        (system, random_policy(system.n, rng)) for system in scope.systems(100, 1.5)
-    ]
-    slower, unchanged, mended = 0, [], 0
+    hold_at_five = (replace(PAPER, mu=0.25), LevelPolicy({(0, 0): 5}))
+    convoy = (PAPER, LevelPolicy({(0, 0): 10}))
+    cases = [hold_at_five, convoy]
+    cases += [(system, random_policy(system.n, rng)) for system in _many_systems(scope)]
+
+    slower = []
+    unchanged = []
+    pays = []
     for system, policy in cases:
         replica = _steps.to_thresholds(system, policy)
-        mixed = _steps.mix_penultimate(system, replica)
-        before, after = evaluate(system, replica), evaluate(system, mixed)
-        same = np.allclose(astuple(before), astuple(after))
-        slower += after.response_time > before.response_time * (1 + ROUNDING)
-        unchanged.append(same)
-        mended += bool(
-            np.isclose(after.cycle_small_jobs, before.cycle_small_jobs)
-            and (same or after.throughput > before.throughput)
-            and dominates(_diluted(system, after, before.throughput), before)
-        )
+        before = evaluate(system, replica)
+        after = evaluate(system, _steps.mix_penultimate(system, replica))
+        slower.append(after.response_time > before.response_time * (1 + ROUNDING))
+        unchanged.append(_same(before, after))
+        pays.append(_mixing_pays(system, before, after))
     found = (
-        f"Of {len(cases)} policies, the step raises E[T] for {slower}. It leaves {sum(unchanged)} "
-        "unchanged, a case that the main proof allows and the lemma omits. For "
-        f"{mended} it keeps E[N], raises X if it changes anything, and dominates once diluted."
+        f"Of {len(cases)} policies, the step raises E[T] for {sum(slower)}. It leaves "
+        f"{sum(unchanged)} unchanged, a case that the main proof allows and the lemma "
+        f"omits. For {sum(pays)} it keeps E[N], raises X if it changes anything, and "
+        "dominates once diluted."
     )
-    return judge(
-        not (slower or any(unchanged)), found, mended == len(cases) and not unchanged[0]
-    )
+    as_stated = not any(slower) and not any(unchanged)
+    # A step that did nothing at all would pay too, so it must change Hold-at-5.
+    does_something = not unchanged[cases.index(hold_at_five)]
+    return judge(as_stated, found, corrected=all(pays) and does_something)
 
 
-def _fill_or_clear(
-    scope: Scope, mu: float
-) -> Iterator[tuple[System, Floats, dict[str, Policy]]]:
-    """Policies that MoT and MoT-Mix leave alone, by their chance to fill at [waiting, level].
+def _fill_or_clear_cases(scope: Scope, *, mu: float) -> list[tuple[System, Floats]]:
+    """Systems, each with a policy's chance to fill at [waiting, level], else to clear.
 
-    The first refills only if the second arrival finds one job left. Half the rest ignore the level.
+    MoT and MoT-Mix leave such policies alone. The first case has two servers of rate
+    `mu`, and refills only if the second arrival finds one job left. In half of the
+    rest, the chance is the same at every level.
     """
-    rng, cases = (
-        scope.rng(),
-        [(System(2, 0.5, mu), np.array([[1, 0, 0], [0, 0, 0], [0, 1, 0]]))],
-    )
-    for index, system in enumerate(scope.systems(100, 1.5)):
-        odds = rng.random((rng.integers(2, 6), system.n + 1 if index % 2 else 1))
-        cases.append((system, odds * np.ones(system.n + 1)))
-    for system, fill in cases:
-        rules = {
-            state: {system.n: odds, 0: 1 - odds} for state, odds in np.ndenumerate(fill)
-        }
-        yield system, fill, _steps.improve(system, LevelPolicy(rules))
+    rng = scope.rng()
+    late_refill = np.array([[1, 0, 0], [0, 0, 0], [0, 1, 0]])
+    cases = [(System(n=2, lam=0.5, mu=mu), late_refill)]
+    for index, system in enumerate(_many_systems(scope)):
+        periods = rng.integers(2, 6)
+        if index % 2:
+            fill = rng.random((periods, system.n + 1))
+        else:
+            fill = np.tile(rng.random((periods, 1)), system.n + 1)
+        cases.append((system, fill))
+    return cases
+
+
+def _fill_or_clear_policy(system: System, fill: Floats) -> LevelPolicy:
+    chances = np.ndenumerate(fill)
+    return LevelPolicy({state: {system.n: p, 0: 1 - p} for state, p in chances})
 
 
 def _by_last_fill(system: System, fill: Floats) -> Mixture:
-    """The convoy of each cycle's last fill. This works forward, where `improve` works backward."""
+    """The convoy of each cycle's last fill, found forward; `improve` works backward."""
     levels = range(system.n + 1)
-    drops = [follow(threshold(level, 0), system.lam, system.mu)[0] for level in levels]
-    clear = np.array([[seen[level] for level in levels] for seen in drops])
-    mass = np.zeros(
-        (len(fill) + 1, system.n + 1)
-    )  # by the convoy's k so far, and the level
-    mass[0, 0] = 1
-    for waiting, odds in enumerate(fill):
-        odds = np.where(
-            (np.array(levels) > 0) | (waiting < 2), odds, 0
-        )  # else service has begun
-        filled = (mass @ odds).sum()
-        mass = (mass * (1 - odds)) @ clear
-        mass[waiting + 1, -1] = filled
-    return Mixture(
-        (w, Convoy(k) if k else Convoy(1, 0)) for k, w in enumerate(mass.sum(axis=1))
-    )
+    drops = [follow(threshold(level, 0), system.lam, system.mu) for level in levels]
+    after_clearing = np.array([drop.chances(levels) for drop in drops])
+
+    # share[k, level] is the share of cycles that were last full when arrival k came.
+    share = np.zeros((len(fill) + 1, system.n + 1))
+    share[0, 0] = 1
+    for waiting, period in enumerate(fill):
+        chances = period.copy()
+        if waiting >= 2:
+            chances[0] = 0  # large service has begun
+        filled = (share @ chances).sum()
+        share = (share * (1 - chances)) @ after_clearing
+        share[waiting + 1, system.n] = filled
+    return _steps.convoy_mixture(share.sum(axis=1))
 
 
-@claim("§6.4, completions", GAP, f"{FILL_OR_CLEAR} (n = 2, λ = 0.5, μ = 0.1)")
-def reneging_completions(scope: Scope) -> Outcome:
-    """Removing reneging gives a mixture of convoys that completes more small jobs in a cycle."""
-    rows = []
-    for system, fill, steps in _fill_or_clear(scope, mu=0.1):
+@claim(
+    "§6.4, completions",
+    chapters=LAST_STEP,
+    method=f"{FILL_OR_CLEAR} (n = 2, λ = 0.5, μ = 0.1)",
+)
+def reneging_completions(scope: Scope) -> Judgement:
+    """Removing reneging gives a mixture of convoys that completes more small jobs in a
+    cycle."""
+    as_expected = []
+    gains = []
+    even_gains = []  # of the policies that fill with one chance at every level
+    for system, fill in _fill_or_clear_cases(scope, mu=0.1):
+        steps = _steps.improve(system, _fill_or_clear_policy(system, fill))
         expected = evaluate(system, _by_last_fill(system, fill))
-        made = [
-            astuple(evaluate(system, steps[s]))
-            for s in ("no reneging", "convoy mixture")
-        ]
-        more = (
-            expected.cycle_small_jobs
-            > evaluate(system, steps["start"]).cycle_small_jobs
-        )
-        rows.append(
-            (np.allclose(made, astuple(expected)), more, not np.ptp(fill, axis=1).any())
-        )
-    convoys, gains, blind = np.transpose(rows)
+        steady = evaluate(system, steps["no reneging"])
+        convoys = evaluate(system, steps["convoy mixture"])
+        as_expected.append(_same(steady, expected) and _same(convoys, expected))
+
+        before = evaluate(system, steps["start"])
+        completes_more = expected.cycle_small_jobs > before.cycle_small_jobs
+        gains.append(completes_more)
+        if (fill == fill[:, :1]).all():
+            even_gains.append(completes_more)
     found = (
-        f"Of {len(rows)} policies, {convoys.sum()} become the expected convoys, and {gains.sum()} "
-        f"complete more. That includes {gains[blind].sum()} of the {blind.sum()} whose reneging "
-        "does not depend on the level."
+        f"Of {len(gains)} policies, {sum(as_expected)} become the expected convoys, "
+        f"and {sum(gains)} complete more. That includes {sum(even_gains)} of the "
+        f"{len(even_gains)} whose reneging does not depend on the level."
     )
-    return judge(
-        convoys.all() and gains.all(), found, convoys.all() and gains[blind].all()
-    )
+    corrected = all(as_expected) and all(even_gains)
+    return judge(all(as_expected) and all(gains), found, corrected=corrected)
 
 
-@claim("§6.4, no reneging", GAP, f"{FILL_OR_CLEAR} (n = 2, λ = 0.5, μ = 1)")
-def reneging_dominated(scope: Scope) -> Outcome:
+@claim(
+    "§6.4, no reneging",
+    chapters=LAST_STEP,
+    method=f"{FILL_OR_CLEAR} (n = 2, λ = 0.5, μ = 1)",
+)
+def reneging_dominated(scope: Scope) -> Judgement:
     """Removing reneging leaves E[T] unchanged, so the new policy dominates the old."""
-    rows = []
-    for system, _, steps in _fill_or_clear(scope, mu=1):
-        before, after = (
-            evaluate(system, steps[name]) for name in ("start", "no reneging")
-        )
-        rows.append((before, after, _diluted(system, after, before.throughput)))
-    worse = sum(not dominates(after, before) for before, after, _ in rows)
-    old, new, diluted = (point.response_time for point in rows[0])
+    failures = 0
+    dilution_mends = []
+    times = []
+    for system, fill in _fill_or_clear_cases(scope, mu=1):
+        steps = _steps.improve(system, _fill_or_clear_policy(system, fill))
+        before = evaluate(system, steps["start"])
+        after = evaluate(system, steps["no reneging"])
+        diluted = _diluted(system, after, before.throughput)
+        if not dominates(after, before):
+            failures += 1
+        dilution_mends.append(dominates(diluted, before))
+        times.append([point.response_time for point in (before, after, diluted)])
+    old_time, new_time, diluted_time = times[0]
     found = (
-        f"The new policy fails to dominate in {worse} of {len(rows)} cases. In the chosen one, "
-        f"E[T] goes from {old:.4f} to {new:.4f}, and is {diluted:.4f} after dilution to the old "
-        "throughput. This is a gap in one step of the proof, and no counterexample to the theorem."
+        f"The new policy fails to dominate in {failures} of {len(times)} cases. In the "
+        f"chosen one, E[T] goes from {old_time:.4f} to {new_time:.4f}, and is "
+        f"{diluted_time:.4f} after dilution to the old throughput. This is a gap in "
+        "one step of the proof, and no counterexample to the theorem."
     )
-    return judge(
-        not worse, found, all(dominates(last, first) for first, _, last in rows)
-    )
+    return judge(failures == 0, found, corrected=all(dilution_mends))

@@ -1,24 +1,24 @@
-"""Claims about one interarrival period: sections 6.2 and 6.3, and appendix B."""
+"""Claims about one interarrival period: sections 6.2 and 6.3, and appendix B.
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+A policy for one period is a path: the level at the start, and after each completion.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from math import prod
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from halfbatch import (
-    LateDrop,
-    LevelPolicy,
-    System,
-    evaluate,
-    replicate,
-    threshold_matrix,
-)
+from halfbatch._exact.evaluation import evaluate
+from halfbatch._exact.replication import replicate, threshold_matrix
+from halfbatch._model.policies import LateDrop, LevelPolicy
+from halfbatch._model.system import System
 from halfbatch.paper._checks.framework import (
     FRACTIONS,
-    Outcome,
+    Judgement,
+    Real,
     Scope,
     claim,
     distances,
@@ -26,29 +26,55 @@ from halfbatch.paper._checks.framework import (
     within_noise,
 )
 
-REPLICATION, SUBOPTIMALITY, APPENDIX = (
-    "06_2_replication",
-    "06_3_suboptimality",
-    "B_inequalities",
-)
+REPLICATION = "06_2_replication"
+SUBOPTIMALITY = "06_3_suboptimality"
+APPENDIX = "B_inequalities"
 PATHS = f"{FRACTIONS}, with five policies each that refill after some completions"
-Levels = dict[int, Any]
+COUNTING = f"{FRACTIONS}, counting completions one by one"
+KINKS = f"{FRACTIONS}, for the functions min(V, j), which generate all such f"
 
 
-def follow(path: Sequence[int], lam: Any, mu: Any) -> tuple[Levels, Any]:
-    """The level that the next arrival sees, and the mean count of small jobs that end before it.
+class Period(NamedTuple):
+    """What a policy does from one large arrival to the next."""
 
-    The machine moves along `path` by one level at each completion, and stays at the last. This
-    races each completion against the arrival, and uses none of the paper's formulas.
+    seen: dict[int, Real]  # the chance that the next arrival sees each level
+    completions: Real  # the mean number of small jobs that end before it
+
+    def chances(self, levels: range) -> list[Real]:
+        return [self.seen.get(level, 0) for level in levels]
+
+    def mean_capped(self, cap: int) -> Real:
+        """E[min(V, cap)], where V is the level seen."""
+        return sum(chance * min(level, cap) for level, chance in self.seen.items())
+
+    def completions_with_clearing(self) -> Real:
+        """The jobs that end in the period, and those left to end in a clearing."""
+        left = sum(chance * level for level, chance in self.seen.items())
+        return self.completions + left
+
+
+def follow(path: Sequence[int], lam: Real, mu: Real) -> Period:
+    """The period in which the level takes a step along `path` at each completion.
+
+    It stays at the last level. This races each completion against the arrival, and uses
+    none of the paper's formulas.
     """
-    seen: Any = Counter()
-    alive, completions = 1, 0
-    for level in path[:-1]:
-        seen[level] += alive * lam / (lam + level * mu)
-        alive *= level * mu / (lam + level * mu)
-        completions += alive
-    seen[path[-1]] += alive
-    return seen, completions + alive * path[-1] * mu / lam
+    *passed, last = path
+    seen: dict[int, Real] = defaultdict(int)
+    no_arrival_yet: Real = 1
+    completions: Real = 0
+    for level in passed:
+        seen[level] += no_arrival_yet * lam / (lam + level * mu)
+        no_arrival_yet *= level * mu / (lam + level * mu)
+        completions += no_arrival_yet
+    seen[last] += no_arrival_yet
+    completions += no_arrival_yet * last * mu / lam
+    return Period(_possible(seen), completions)
+
+
+def _possible(seen: dict[int, Real]) -> dict[int, Real]:
+    """Without the levels of chance 0, so that equal periods compare equal."""
+    return {level: chance for level, chance in seen.items() if chance}
 
 
 def threshold(start: int, target: int) -> range:
@@ -56,11 +82,26 @@ def threshold(start: int, target: int) -> range:
     return range(max(start, target), target - 1, -1)
 
 
+def _blend(weights: Mapping[int, Real], start: int, lam: Real, mu: Real) -> Period:
+    """The period of a mixture of threshold policies, with a weight for each target."""
+    seen: dict[int, Real] = defaultdict(int)
+    completions: Real = 0
+    for target, weight in weights.items():
+        period = follow(threshold(start, target), lam, mu)
+        for level, chance in period.seen.items():
+            seen[level] += weight * chance
+        completions += weight * period.completions
+    return Period(_possible(seen), completions)
+
+
 def _random_path(n: int, start: int, rng: np.random.Generator) -> list[int]:
+    """A path that mostly falls, and now and then refills to a random level."""
     path = [start]
     for _ in range(rng.integers(2 * n)):
-        lowest = max(path[-1] - 1, 0)
-        path.append(int(rng.integers(lowest, n + 1)) if rng.random() < 0.3 else lowest)
+        level = max(path[-1] - 1, 0)
+        if rng.random() < 0.3:
+            level = int(rng.integers(level, n + 1))
+        path.append(level)
     return path
 
 
@@ -68,91 +109,82 @@ def _system(n: int, lam: Fraction, mu: Fraction) -> System:
     return System(n, float(lam), float(mu))
 
 
-@claim("eqn:matrix, lem:2_1", REPLICATION, FRACTIONS)
-def inverse(scope: Scope) -> Outcome:
-    """P lists the levels seen under each Drop-to policy. It has the stated inverse, and the
-    columns of both sum to 1."""
+@claim("eqn:matrix, lem:2_1", chapters=[REPLICATION], method=FRACTIONS)
+def inverse(scope: Scope) -> Judgement:
+    """P lists the levels seen under each Drop-to policy. It has the stated inverse, and
+    the columns of both sum to 1."""
     results = []
     for n, lam, mu in scope.exact_rates():
-        system, levels = _system(n, lam, mu), range(n, -1, -1)
-        columns = [follow(threshold(n, target), lam, mu)[0] for target in levels]
-        raced = np.array([[column[level] for column in columns] for level in levels])
-        matrix, back = (
-            threshold_matrix(system, inverse=i, exact=True) for i in (False, True)
-        )
-        sums = {*matrix.sum(axis=0), *back.sum(axis=0)}
-        results.append(
-            (matrix == raced).all()
-            and (matrix @ back == np.eye(n + 1)).all()
-            and sums == {1}
-        )
+        system = _system(n, lam, mu)
+        matrix = threshold_matrix(system, exact=True)
+        inverted = threshold_matrix(system, inverse=True, exact=True)
+        levels = range(n, -1, -1)
+        drops = [follow(threshold(n, target), lam, mu) for target in levels]
+        columns = [drop.chances(levels) for drop in drops]
+
+        lists_the_levels = matrix.T.tolist() == columns
+        is_inverse = (matrix @ inverted == np.eye(n + 1)).all()
+        sums = {*matrix.sum(axis=0), *inverted.sum(axis=0)}
+        results.append(lists_the_levels and is_inverse and sums == {1})
     return tally(results, "systems")
 
 
-@claim("lem:2_2", REPLICATION, PATHS)
-def nonnegative(scope: Scope) -> Outcome:
+@claim("lem:2_2", chapters=[REPLICATION], method=PATHS)
+def nonnegative(scope: Scope) -> Judgement:
     """From level n, P⁻¹u has no negative entry, whatever policy gives u."""
-    rng, results = scope.rng(), []
+    rng = scope.rng()
+    results = []
     for n, lam, mu in scope.exact_rates():
-        back = threshold_matrix(_system(n, lam, mu), inverse=True, exact=True)
+        inverted = threshold_matrix(_system(n, lam, mu), inverse=True, exact=True)
         for _ in range(5):
-            seen = follow(_random_path(n, n, rng), lam, mu)[0]
-            results.append(min(back @ [seen[level] for level in range(n, -1, -1)]) >= 0)
+            period = follow(_random_path(n, n, rng), lam, mu)
+            u = np.array(period.chances(range(n, -1, -1)))
+            results.append(min(inverted @ u) >= 0)
     return tally(results, "policies")
 
 
-def _blend(weights: Levels, start: int, lam: Any, mu: Any) -> tuple[Levels, Any]:
-    """`follow`, for a mixture of threshold policies."""
-    seen: Any = Counter()
-    completions = 0
-    for target, weight in weights.items():
-        levels, count = follow(threshold(start, target), lam, mu)
-        seen.update({level: weight * chance for level, chance in levels.items()})
-        completions += weight * count
-    return seen, completions
-
-
-@claim("thm:2_1", REPLICATION, PATHS)
-def one_period(scope: Scope) -> Outcome:
-    """From any level, a mixture of threshold policies matches one period of any policy, in the
-    level seen and in the small jobs completed."""
-    rng, results = scope.rng(), []
+@claim("thm:2_1", chapters=[REPLICATION], method=PATHS)
+def one_period(scope: Scope) -> Judgement:
+    """From any level, a mixture of threshold policies matches one period of any policy,
+    in the level seen and in the small jobs completed."""
+    rng = scope.rng()
+    results = []
     for n, lam, mu in scope.exact_rates():
         for start in rng.integers(n + 1, size=5).tolist():
             period = follow(_random_path(n, start, rng), lam, mu)
-            seen = {level: Fraction(chance) for level, chance in period[0].items()}
-            results.append(
-                _blend(replicate(_system(n, lam, mu), seen, start), start, lam, mu)
-                == period
-            )
+            seen = {level: Fraction(chance) for level, chance in period.seen.items()}
+            weights = replicate(_system(n, lam, mu), seen, start=start)
+            results.append(_blend(weights, start, lam, mu) == period)
     return tally(results, "policies")
 
 
 @claim(
-    "§6.2, example", REPLICATION, "Exact fractions; π simulated against MoT-π evaluated"
+    "§6.2, example",
+    chapters=[REPLICATION],
+    method="Exact fractions; π simulated against MoT-π evaluated",
 )
-def worked_example(scope: Scope) -> Outcome:
-    """With n = 2 and λ = μ = 1/2, the example has u = (5/9, 4/9, 0) and v = (1/3, 2/3, 0)."""
-    half, system = Fraction(1, 2), System(2, 0.5, 0.5)
-    u, v = (
-        {2: Fraction(5, 9), 1: Fraction(4, 9)},
-        {2: Fraction(1, 3), 1: Fraction(2, 3)},
-    )
-    late, mixed = (
-        LevelPolicy({(0, 0): 2, (1, 2): rule}) for rule in (LateDrop(1, after=1), v)
-    )
-    errors = distances(scope.simulate(system, late, 0), evaluate(system, mixed))
-    return within_noise(
-        errors, follow([2, 2, 1], half, half)[0] == u and replicate(system, u) == v
-    )
+def worked_example(scope: Scope) -> Judgement:
+    """With n = 2 and λ = μ = 1/2, the example has u = (5/9, 4/9, 0) and
+    v = (1/3, 2/3, 0)."""
+    half = Fraction(1, 2)
+    system = _system(2, half, half)
+    u = {2: Fraction(5, 9), 1: Fraction(4, 9)}
+    v = {2: Fraction(1, 3), 1: Fraction(2, 3)}
+    as_printed = follow([2, 2, 1], half, half).seen == u and replicate(system, u) == v
+
+    policy = LevelPolicy({(0, 0): 2, (1, 2): LateDrop(1, after=1)})
+    replica = LevelPolicy({(0, 0): 2, (1, 2): v})
+    run = scope.simulate(system, policy, index=0)
+    errors = distances(run, evaluate(system, replica))
+    return within_noise(errors, exact_part=as_printed)
 
 
-def reach(level: int, start: int, lam: Any, mu: Any) -> Any:
-    """The paper's beta."""
+def reach(level: int, start: int, lam: Real, mu: Real) -> Real:
+    """The paper's beta: the chance of falling to `level` before the next arrival."""
     return prod(j * mu / (j * mu + lam) for j in range(level + 1, start + 1))
 
 
-def coefficient(start: int, target: int, top: int, lam: Any, mu: Any) -> Any:
+def coefficient(start: int, target: int, top: int, lam: Real, mu: Real) -> Real:
     """The paper's three alphas: the chance of holding at `top` rather than clearing."""
     if start == 0:
         return Fraction(target, top)
@@ -161,72 +193,120 @@ def coefficient(start: int, target: int, top: int, lam: Any, mu: Any) -> Any:
     return target * reach(target, top, lam, mu) / top
 
 
-def _swaps(
-    scope: Scope, case: str
-) -> Iterator[tuple[tuple[Levels, Any], tuple[Levels, Any]]]:
-    """Each middling choice of one kind, and the gamble that replaces it, as from `follow`."""
+class Swap(NamedTuple):
+    """A middling target's period, and that of the gamble which replaces it."""
+
+    middling: Period
+    gamble: Period
+
+    def keeps_completions(self) -> bool:
+        before = self.middling.completions_with_clearing()
+        return self.gamble.completions_with_clearing() == before
+
+    def raises_no_concave_mean(self) -> bool:
+        caps = range(1, max(self.gamble.seen) + 1)
+        return all(
+            self.gamble.mean_capped(cap) <= self.middling.mean_capped(cap)
+            for cap in caps
+        )
+
+
+def _swap(lam: Real, mu: Real, *, start: int, target: int, top: int) -> Swap:
+    """From level `start`, replace `target` by holding at `top` or clearing."""
+    alpha = coefficient(start, target, top, lam, mu)
+    middling = follow(threshold(start, target), lam, mu)
+    gamble = _blend({top: alpha, 0: 1 - alpha}, start, lam, mu)
+    return Swap(middling, gamble)
+
+
+def _first_holds(scope: Scope) -> Iterator[Swap]:
+    """Each Hold-at-m in a cycle's first period."""
     for n, lam, mu in scope.exact_rates():
-        for top in range(2, min(n, 12)) if case == "lower" else [n]:
-            for target in range(1, top):
-                start = {"first": 0, "hold": target}.get(case, top)
-                alpha = coefficient(start, target, top, lam, mu)
-                gamble = _blend({top: alpha, 0: 1 - alpha}, start, lam, mu)
-                yield follow(threshold(start, target), lam, mu), gamble
+        for m in range(1, n):
+            yield _swap(lam, mu, start=0, target=m, top=n)
 
 
-def _mean(seen: Levels, cap: float = np.inf) -> Any:
-    return sum(chance * min(level, cap) for level, chance in seen.items())
+def _later_holds(scope: Scope) -> Iterator[Swap]:
+    """Each Hold-at-m from level m."""
+    for n, lam, mu in scope.exact_rates():
+        for m in range(1, n):
+            yield _swap(lam, mu, start=m, target=m, top=n)
 
 
-def _keeps_completions(scope: Scope, case: str) -> list[bool]:
-    """Jobs that end in the period, and then those left to end in the clearing."""
-    return [u + _mean(a) == v + _mean(b) for (a, u), (b, v) in _swaps(scope, case)]
+def _drops_from_full(scope: Scope) -> Iterator[Swap]:
+    """Each middling Drop-to from level n."""
+    for n, lam, mu in scope.exact_rates():
+        for target in range(1, n):
+            yield _swap(lam, mu, start=n, target=target, top=n)
 
 
-def _lowers_concave(scope: Scope, case: str) -> list[bool]:
-    pairs = [(a, b) for (a, _), (b, _) in _swaps(scope, case)]
-    return [
-        all(_mean(b, j) <= _mean(a, j) for j in range(1, max(b) + 1)) for a, b in pairs
-    ]
+def _drops_from_below(scope: Scope) -> Iterator[Swap]:
+    """Each middling Drop-to from a level m below n, and at most 11."""
+    for n, lam, mu in scope.exact_rates():
+        for m in range(2, min(n, 12)):
+            for target in range(1, m):
+                yield _swap(lam, mu, start=m, target=target, top=m)
 
 
-KINKS = f"{FRACTIONS}, for the functions min(V, j), which generate all such f"
-for _same, _lower, _case, _choice, _alpha in (
-    ("lem:3_1", "lem:3_6", "first", "Hold-at-m in a cycle's first period", "m/n"),
-    (
-        "lem:3_4",
-        "lem:3_2, lem:b_2",
-        "hold",
-        "Hold-at-m in a later period",
-        "mμ/(nμ + (n−m)λ)",
-    ),
-    ("lem:3_7", "lem:3_8, lem:b_4", "drop", "Drop-to-ℓ from level n", "ℓβ(ℓ)/n"),
-):
-    _words = f"For {_choice}, mixing with α = {_alpha} completes as many small jobs."
-    claim(
-        _same, SUBOPTIMALITY, f"{FRACTIONS}, counting completions one by one", _words
-    )(lambda scope, case=_case: tally(_keeps_completions(scope, case)))
-    _words = (
-        f"For {_choice}, that mixture does not raise E[f(V)] for increasing concave f."
-    )
-    claim(_lower, f"{SUBOPTIMALITY} {APPENDIX}", KINKS, _words)(
-        lambda scope, case=_case: tally(_lowers_concave(scope, case))
-    )
+@claim("lem:3_1", chapters=[SUBOPTIMALITY], method=COUNTING)
+def first_hold_completions(scope: Scope) -> Judgement:
+    """For Hold-at-m in a cycle's first period, mixing with α = m/n completes as many
+    small jobs."""
+    return tally(swap.keeps_completions() for swap in _first_holds(scope))
 
 
-@claim("§6.3.2", SUBOPTIMALITY, f"{KINKS}; m up to 11")
-def drop_from_below(scope: Scope) -> Outcome:
-    """The same two facts hold for Drop-to-ℓ from m < n, mixing Hold-at-m with clearing."""
-    return tally(_keeps_completions(scope, "lower") + _lowers_concave(scope, "lower"))
+@claim("lem:3_6", chapters=[SUBOPTIMALITY, APPENDIX], method=KINKS)
+def first_hold_concave(scope: Scope) -> Judgement:
+    """For Hold-at-m in a cycle's first period, that mixture does not raise E[f(V)] for
+    increasing concave f."""
+    return tally(swap.raises_no_concave_mean() for swap in _first_holds(scope))
 
 
-@claim("lem:b_1, lem:b_3", APPENDIX, FRACTIONS)
-def reach_sums(scope: Scope) -> Outcome:
+@claim("lem:3_4", chapters=[SUBOPTIMALITY], method=COUNTING)
+def later_hold_completions(scope: Scope) -> Judgement:
+    """For Hold-at-m in a later period, mixing with α = mμ/(nμ + (n−m)λ) completes as
+    many small jobs."""
+    return tally(swap.keeps_completions() for swap in _later_holds(scope))
+
+
+@claim("lem:3_2, lem:b_2", chapters=[SUBOPTIMALITY, APPENDIX], method=KINKS)
+def later_hold_concave(scope: Scope) -> Judgement:
+    """For Hold-at-m in a later period, that mixture does not raise E[f(V)] for
+    increasing concave f."""
+    return tally(swap.raises_no_concave_mean() for swap in _later_holds(scope))
+
+
+@claim("lem:3_7", chapters=[SUBOPTIMALITY], method=COUNTING)
+def drop_completions(scope: Scope) -> Judgement:
+    """For Drop-to-ℓ from level n, mixing with α = ℓβ(ℓ)/n completes as many small
+    jobs."""
+    return tally(swap.keeps_completions() for swap in _drops_from_full(scope))
+
+
+@claim("lem:3_8, lem:b_4", chapters=[SUBOPTIMALITY, APPENDIX], method=KINKS)
+def drop_concave(scope: Scope) -> Judgement:
+    """For Drop-to-ℓ from level n, that mixture does not raise E[f(V)] for increasing
+    concave f."""
+    return tally(swap.raises_no_concave_mean() for swap in _drops_from_full(scope))
+
+
+@claim("§6.3.2", chapters=[SUBOPTIMALITY], method=f"{KINKS}; m up to 11")
+def drop_from_below(scope: Scope) -> Judgement:
+    """The same two facts hold for Drop-to-ℓ from m < n, mixing Hold-at-m with
+    clearing."""
+    results = []
+    for swap in _drops_from_below(scope):
+        results += [swap.keeps_completions(), swap.raises_no_concave_mean()]
+    return tally(results)
+
+
+@claim("lem:b_1, lem:b_3", chapters=[APPENDIX], method=FRACTIONS)
+def reach_sums(scope: Scope) -> Judgement:
     """From level m or from level n, the β(r) for r < m sum to m β(m) μ/(μ + λ)."""
-    return tally(
-        sum(reach(r, start, lam, mu) for r in range(m))
-        == m * reach(m, start, lam, mu) * mu / (mu + lam)
-        for n, lam, mu in scope.exact_rates()
-        for m in range(n + 1)
-        for start in (m, n)
-    )
+    results = []
+    for n, lam, mu in scope.exact_rates():
+        for m in range(n + 1):
+            for start in (m, n):
+                total = sum(reach(r, start, lam, mu) for r in range(m))
+                results.append(total == m * reach(m, start, lam, mu) * mu / (mu + lam))
+    return tally(results)

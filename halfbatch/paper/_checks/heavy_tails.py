@@ -1,0 +1,232 @@
+"""What section 5.2 says of Weibull small jobs, beyond its figures' stored runs."""
+
+import math
+import random
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import integrate, interpolate, stats
+
+from halfbatch._exact.evaluation import evaluate
+from halfbatch._exact.frontier import Frontier
+from halfbatch._model.policies import Convoy, EarlyClearing, FixedSmall
+from halfbatch._model.results import Performance
+from halfbatch._model.sizes import Weibull
+from halfbatch._model.system import System
+from halfbatch.paper import formulas
+from halfbatch.paper._checks.figures import (
+    FIGURES,
+    convoys_up_to,
+    exact_points,
+    falls,
+    slopes_between,
+)
+from halfbatch.paper._checks.framework import (
+    STANDARD_ERRORS,
+    Judgement,
+    Scope,
+    claim,
+    conjecture,
+    judge,
+)
+from halfbatch.paper._experiments import PAPER, SYSTEMS
+from halfbatch.paper._low_variance import REPLICATIONS, low_variance
+
+TAILS = "beyond_heavy_tails"
+HEAVY = SYSTEMS[4]
+SHAPES = (0.25, 0.5, 1, 1.5)
+QUADRATURE_ERROR = 1e-3  # a bound on it, in a convoy's throughput
+
+Curve = Callable[[float], float]  # the throughput at a response time
+
+
+def mean_largest(shape: float, count: int) -> float:
+    """The mean of the largest of `count` Weibull sizes with scale 1."""
+
+    # A size is e^(1/shape) for an exponential e, so integrate its tail over e.
+    def tail(e: float) -> float:
+        any_exceeds = -np.expm1(count * np.log1p(-np.exp(-e)))
+        return any_exceeds * e ** (1 / shape - 1) / shape
+
+    bends = [1, 1 + np.log(float(count))]
+    mean, _ = integrate.quad(tail, 0, 200, points=bends)
+    return mean
+
+
+@claim(
+    "§5.2, largest size",
+    chapters=[FIGURES],
+    method="Quadrature, for shapes 0.25 to 1.5 and n up to 10³⁰",
+)
+def maximum_asymptote() -> Judgement:
+    """The largest of n Weibull sizes has a mean asymptotic to θ (log n)^(1/α)."""
+    counts = (10, 10**3, 10**10, 10**30)
+    ratios = {}
+    for shape in SHAPES:
+        means = np.array([mean_largest(shape, n) for n in counts])
+        asymptotes = np.array([math.log(n) ** (1 / shape) for n in counts])
+        ratios[shape] = means / asymptotes
+    converge = all(falls(row) and abs(row[-1] - 1) < 0.05 for row in ratios.values())
+    found = (
+        f"At shape 0.25 the ratio is {ratios[0.25][0]:.1f} for n = 10, "
+        f"and {ratios[0.25][-1]:.2f} for 10³⁰."
+    )
+    return judge(converge, found)
+
+
+@claim(
+    "ours, largest size",
+    chapters=[FIGURES],
+    method="Quadrature, for shapes 0.25 to 1.5 and n up to 40",
+)
+def maximum_concave() -> Judgement:
+    """A clarification: the mean of the largest size stays concave in n under heavy
+    tails. What changes is how slowly its increments fall."""
+    steps = {}  # what the second job adds, the third, and so on
+    for shape in SHAPES:
+        steps[shape] = np.diff([mean_largest(shape, n) for n in range(1, 41)])
+    tenth_to_second = {shape: row[8] / row[0] for shape, row in steps.items()}
+    found = (
+        f"At shape 0.25 the tenth job adds {tenth_to_second[0.25]:.0%} of what the "
+        f"second does, against {tenth_to_second[1]:.0%} for exponential sizes."
+    )
+    return judge(all(falls(row) for row in steps.values()), found)
+
+
+class Lead(NamedTuple):
+    """A policy's throughput less a curve's, and a margin for the error in that."""
+
+    mean: float
+    margin: float
+
+    @property
+    def clearly_above(self) -> bool:
+        return self.mean > self.margin
+
+    @property
+    def clearly_below(self) -> bool:
+        return self.mean < -self.margin
+
+
+def lead_over(curve: Curve, points: list[Performance]) -> Lead:
+    """A policy's lead, from its one exact point or from independent estimates."""
+    leads = [point.throughput - curve(point.response_time) for point in points]
+    noise = 0.0
+    if len(leads) > 1:
+        # Few estimates know their error roughly, so Student's t widens the margin.
+        errors = stats.t.isf(stats.norm.sf(STANDARD_ERRORS), df=len(leads) - 1)
+        noise = errors * stats.sem(leads)
+    return Lead(float(np.mean(leads)), float(noise + QUADRATURE_ERROR))
+
+
+def age_rule_lead(shape: float, age: float, seed: int) -> Lead:
+    """On two servers: Convoy(2), but replace a job if the other is `age` or older."""
+    rng, lam, mu = random.Random(seed), PAPER.lam, PAPER.mu
+    size = partial(rng.weibullvariate, 1 / mu / math.gamma(1 + 1 / shape), shape)
+
+    def cycle() -> tuple[float, float, float]:
+        due = rng.gammavariate(2, 1 / lam)
+        (now, _), (end, start) = sorted([(size(), 0.0), (size(), 0.0)])
+        while now < due or now - start >= age:
+            (now, _), (end, start) = sorted([(end, start), (now + size(), now)])
+        return end - due, (end - due) ** 2, end - now
+
+    cycles = np.reshape([cycle() for _ in range(30_000)], (REPLICATIONS, -1, 3))
+    points = []
+    for x, y, idle in cycles.mean(axis=1):
+        time = formulas.response_time(2, lam, x, y, formulas.mg1(lam, 2))
+        rate = mu * (1 - lam) * (2 - idle / (2 / lam + x))
+        points.append(Performance(time, rate, math.nan, math.nan, math.nan))
+    hull = Frontier(System(2, lam, mu, small=Weibull(shape)))
+    return lead_over(hull.throughput_at, points)
+
+
+@claim(
+    "§5.2, conjecture",
+    chapters=[TAILS],
+    method="A separate simulation at shape 0.5, n = 2 and the paper's rates",
+)
+def decreasing_hazard(scope: Scope) -> Judgement:
+    """Conjecture: the convoys stay optimal when small jobs have a decreasing hazard
+    rate."""
+    lead = age_rule_lead(0.5, 1, scope.seed)
+    found = (
+        f"A rule that refills beside an old job has an X {lead.mean:+.3f} ± "
+        f"{lead.margin:.3f} from the hull's. The paper itself warns that a strongly "
+        "decreasing rate may break its result."
+    )
+    return conjecture(found, refuted=lead.clearly_above)
+
+
+@claim(
+    "ours, regular sizes",
+    chapters=[TAILS],
+    method="Quadrature, at Weibull shape 5 with n = 2",
+)
+def increasing_hazard() -> Judgement:
+    """With an increasing hazard rate, running small jobs in rounds can beat every
+    convoy."""
+    system = System(2, PAPER.lam, PAPER.mu, small=Weibull(5))
+    rounds = low_variance(system, FixedSmall(2, idle=False))  # nothing is sampled
+    lead = lead_over(Frontier(system).throughput_at, rounds)
+    found = f"Its throughput minus the hull's is {lead.mean:+.4f}."
+    return judge(lead.clearly_above, found)
+
+
+def _some_lie_above(rivals: Iterable[list[Performance]]) -> Judgement:
+    """Judge whether a rival, given by its estimates, beats figure 4's reference curve.
+
+    That curve joins neighbouring convoys, whether it is then concave or not.
+    """
+    times, rates = exact_points(HEAVY, convoys_up_to(8))
+    curve = interpolate.make_interp_spline(times, rates, k=1)
+    leads = [lead_over(curve, points) for points in rivals]
+    best = max(lead.mean for lead in leads)
+    found = (
+        f"Throughput minus the curve's is at best {best:+.4f}. The chapter asks "
+        "whether the noise of a plain simulation could explain the difference, and "
+        "cannot settle it."
+    )
+    if any(lead.clearly_above for lead in leads):
+        return judge(True, found)
+    return conjecture(found, refuted=all(lead.clearly_below for lead in leads))
+
+
+@claim(
+    "fig:weibull25, (1,n−1)", chapters=[TAILS], method="Renewal theory and quadrature"
+)
+def heavy_partial_convoy() -> Judgement:
+    """At shape 0.25 the (1,n−1)-convoy lies above the reference curve."""
+    exact = [evaluate(HEAVY, Convoy(1, 9))]
+    return _some_lie_above([exact])
+
+
+@claim(
+    "fig:weibull25, early clearing",
+    chapters=[TAILS],
+    method="Simulation paired with the convoy, k from 2 to 5",
+)
+def heavy_early_clearing(scope: Scope) -> Judgement:
+    """At shape 0.25 some early-clearing policies lie above the reference curve."""
+    return _some_lie_above(
+        low_variance(HEAVY, EarlyClearing(k), seed=scope.seed) for k in range(2, 6)
+    )
+
+
+@claim(
+    "fig:weibull25, the curve",
+    chapters=[TAILS],
+    method="Quadrature; nearly linear means slopes within 25%",
+)
+def heavy_curve() -> Judgement:
+    """At shape 0.25 the reference curve is nearly linear, is not concave, and levels
+    off."""
+    slopes = slopes_between(HEAVY, convoys_up_to(5))
+    nearly_linear = slopes.max() < 1.25 * slopes.min()
+    bends_up = any(np.diff(slopes) > 0)
+    far = evaluate(HEAVY, Convoy(10**5)).throughput
+    first = ", ".join(f"{slope:.4f}" for slope in slopes[:3])
+    found = f"Its first slopes are {first}; X(10⁵) is {far:.3f}."
+    return judge(nearly_linear and bends_up and 9.9 < far < 10, found)
