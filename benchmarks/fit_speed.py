@@ -23,7 +23,7 @@ WORKLOADS = {  # load, the widest small job, and the share of jobs that are larg
 CHILD = """
 import re, sys, time
 from halfbatch._commands.cli import main
-assert main(["fit", *sys.argv[1:], "--max-response", "12h"]) == 0
+assert main(["fit", *sys.argv[1:], "--max-response", "12h", "--predictions"]) == 0
 peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
 print(time.process_time(), peak)
 """

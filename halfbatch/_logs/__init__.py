@@ -8,5 +8,5 @@
    convoy. `verdict` chooses among the replays, and `notes` says what to doubt.
 4. `predictions` adds what the half-batch model would give.
 
-The result is a `report.Fit`, which `report_text` lays out.
+The result is a `report.Fit`, which `report_text` and `prediction_text` lay out.
 """

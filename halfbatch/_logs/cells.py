@@ -8,8 +8,10 @@ from functools import lru_cache
 from halfbatch._support.text import clock_seconds
 
 UNSET = {"", "unknown", "none", "nan", "nat", "na", "n/a", "null"}
+TOLERANCE = 60  # seconds by which two columns may differ, as when one has only minutes
 
 _EPOCH_SECONDS = re.compile(r"\d{1,11}(\.0+)?")
+_EPOCH_SECONDS_WITH_THOUSANDS = re.compile(r"([1-9](?:[,.'’\s]\d{3}){3})([.,]0+)?")
 _DAY_NUMBER = re.compile(r"\d{5}([.,]\d+)?")
 _DAY_NUMBER_WITH_FRACTION = re.compile(r"\d{5}[.,]0*[1-9]\d*")
 _DAY_NUMBER_OF_1970 = 25569
@@ -21,6 +23,11 @@ _DATE_AND_TIME = re.compile(
 _DAY_AND_MONTH_AS_NUMBERS = re.compile(r"\d\d?\W+\d\d?\W")
 
 _WITH_THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.'’\s]\d{3}){1,3}")
+_ONE_OR_A_THOUSAND = re.compile(r"[1-9]\d{0,2}[,.]000")
+# As in 1,860.00. The decimal mark is never the one that separates the thousands.
+_WITH_THOUSANDS_AND_DECIMALS = re.compile(
+    r"([1-9]\d{0,2}([,.'’\s])\d{3}(?:\2\d{3}){0,2})(?!\2)[,.]0+"
+)
 _WITH_SUFFIX = re.compile(r"(\d{1,15}(?:\.\d+)?(?:E\+?\d\d?)?)([KM]?)")
 _SUFFIXES = {"K": 1024, "M": 1024**2}
 
@@ -32,6 +39,7 @@ class Clock:
         self._day_first = day_first
         self._counts_days = False
         self.date_order_matters = False
+        self.is_local = True  # until a time has a zone, or is in epoch seconds
 
     def read(self, text: str) -> float:
         """Epoch seconds, or -1 if not set. A time without a zone is taken as UTC."""
@@ -55,7 +63,8 @@ class Clock:
         except ValueError:
             return None
         if moment.tzinfo is None:
-            moment = moment.replace(tzinfo=UTC)
+            return moment.replace(tzinfo=UTC).timestamp()
+        self.is_local = False
         return moment.timestamp()
 
     def _number(self, text: str) -> float | None:
@@ -66,7 +75,11 @@ class Clock:
             days = float(text.replace(",", ".")) - _DAY_NUMBER_OF_1970
             return round(days * 86400)
         if _EPOCH_SECONDS.fullmatch(text):
+            self.is_local = False
             return float(text)
+        if match := _EPOCH_SECONDS_WITH_THOUSANDS.fullmatch(text):
+            self.is_local = False
+            return _digits(match[1])
         return None
 
     def _date_and_time(self, text: str) -> float | None:
@@ -108,18 +121,51 @@ def duration(text: str, column: str) -> float:
     return seconds
 
 
-def count(text: str, column: str) -> float:
-    """A whole number, written as 1860, 1,860, 1860.0, 1.86E3 or Slurm's 1.82K."""
+def shows_no_decimals(text: str) -> bool:
+    """Whether this cell proves that its column is not printed with three decimals.
+
+    If the column were, its whole numbers would all end in .000 or ,000.
+    """
+    return text[:1].isdigit() and not text.endswith((",000", ".000"))
+
+
+def has_thousands(text: str) -> bool:
+    """Whether this could be a whole number with separators."""
+    return bool(_WITH_THOUSANDS.fullmatch(text))
+
+
+def count(
+    text: str, column: str, *, no_decimals: bool = False, near: float | None = None
+) -> float:
+    """A whole number, written as 1860, 1,860, 1860.0, 1.86E3 or Slurm's 1.82K.
+
+    As it is whole, 1,860 has thousands. But 12,000 may be twelve. That is settled if
+    another column gives a value `near` one of the two, or this one has `no_decimals`.
+    """
     if text.isdecimal() and len(text) < 16:
         return int(text)
-    # As a count is whole, 1,860 has thousands. But 1,000 may be one or a thousand.
-    if _WITH_THOUSANDS.fullmatch(text) and not text.endswith((",000", ".000")):
-        return int(re.sub(r"\D", "", text))
+    if _ONE_OR_A_THOUSAND.fullmatch(text):
+        for value in (_digits(text), _digits(text) // 1000):
+            if near is not None and abs(value - near) <= TOLERANCE:
+                return value
+        if no_decimals:
+            return _digits(text)
+        raise ValueError(
+            f"{column} {text!r} could have thousands or decimals; "
+            "save the numbers with neither"
+        )
+    if match := _WITH_THOUSANDS_AND_DECIMALS.fullmatch(text):
+        return _digits(match[1])
+    if has_thousands(text):
+        return _digits(text)
     if match := _WITH_SUFFIX.fullmatch(text.upper().replace(",", ".")):
         number, suffix = match.groups()
         if suffix:
             return round(float(number) * _SUFFIXES[suffix])
-        has_three_decimals = re.search(r"\.\d{3}$", number)
-        if float(number).is_integer() and not has_three_decimals:
+        if float(number).is_integer():
             return round(float(number))
     raise ValueError(f"cannot read {column} {text[:40]!r} as a whole number")
+
+
+def _digits(text: str) -> int:
+    return int(re.sub(r"\D", "", text))

@@ -49,8 +49,8 @@ def fit(
         For the half-batch simulations. The replay of the whole log has no randomness.
     since
         Leave out jobs submitted earlier: a date such as "2024-03-01T08:00", or a time
-        on the log's own clock, as seconds or text such as "30d". By default the window
-        is inferred.
+        on the log's own clock, as seconds or text such as "30d". By default, the
+        window of a sacct export is inferred, and an SWF log is taken whole.
     count
         "nodes" or "cpus", as the unit of sacct's widths and of `servers`. By default,
         nodes where the log has them.
@@ -100,8 +100,15 @@ def fit_without_predictions(
         system = workload.system()
         record = whole_log.recorded(workload)
         replays = _replay_each_size(workload, tell)
-        recommendation = verdict.recommend(workload, record, replays, limit)
+        recommendation = verdict.recommend(
+            workload,
+            record,
+            replays,
+            limit,
+            size_is_the_logs_own=workload.servers == log.servers,
+        )
 
+    every_note = notes.every_note(log, workload, window_given=since is not None)
     too_early = Counter({"submitted before the window": len(workload.earlier)})
     return Fit(
         rows=log.rows,
@@ -116,14 +123,12 @@ def fit_without_predictions(
         table=(),
         max_response_seconds=limit,
         advice=None,
-        notes=(
-            *notes.about_the_log(log, workload, window_inferred=since is None),
-            *notes.about_the_model(log, workload),
-        ),
+        notes=tuple(note.text for note in every_note),
         recorded=record,
         whole_log=tuple(replays),
         recommendation=recommendation,
         _workload=workload,
+        _report_notes=tuple(note.text for note in every_note if note.in_report),
     )
 
 

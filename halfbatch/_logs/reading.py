@@ -21,6 +21,7 @@ MAX_LINE = 2**20
 
 _GZIP_MARK = b"\x1f\x8b"
 _BLANK = " \t\n,;|\x1a\ufeff\xa0"  # a spreadsheet saves an empty row as separators
+_JSON = re.compile(r'(.*sacct.*\n)*[\s\[\ufeff]*\{\s*"')  # perhaps below its command
 _PBS = re.compile(
     r"[\d/]{10} [\d:.]{8,};[A-Za-z];|Job Id: \d|Job [Ii][Dd]\s+(Name|Username)\s"
 )
@@ -81,7 +82,14 @@ def _check_readable(log: JobLog) -> None:
 
 def _read(path: Path, unit: str | None, tell: Tell, *, day_first: bool) -> JobLog:
     with _unpacked(path) as stream:
-        encoding = detect_encoding(stream.read(4))
+        opening = stream.read(4096)
+        encoding = detect_encoding(opening[:4])
+        # JSON comes first, as it may be a single line that is past the limit.
+        if _JSON.match(opening.decode(encoding, errors="replace")):
+            raise ValueError(
+                "this is JSON, as from sacct --json, which is not supported. "
+                f"Export a table instead: {sacct.EXPORT}"
+            )
         stream.seek(0)
         _check_size(stream)
         stream.seek(0)
@@ -143,9 +151,11 @@ def _parse(lines: Lines, unit: str | None, *, day_first: bool) -> JobLog:
             "Workload Format, or to a table with the columns JobID, Submit, Start, "
             "End and NNodes"
         )
-    for index, (_, line) in enumerate(head):
-        if sacct.is_header(line):
-            return sacct.read(chain(head[index:], lines), unit, day_first=day_first)
+    # A title may name a column or two, but the header names more.
+    scores = [sacct.columns_named(line) for _, line in head]
+    if max(scores, default=0) >= 2:
+        header = scores.index(max(scores))
+        return sacct.read(chain(head[header:], lines), unit, day_first=day_first)
     for index, (_, line) in enumerate(head):
         if swf.looks_like(line):
             if unit == "nodes":

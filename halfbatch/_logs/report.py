@@ -1,14 +1,12 @@
-"""The result of `fit`, as an object and as JSON."""
+"""The result of `fit`, as an object, as a report and as JSON."""
 
 import json
-import textwrap
 from dataclasses import asdict, dataclass, field
-from functools import partial
-from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
+from halfbatch._logs import report_text, verdict
 from halfbatch._logs.jobs import LARGEST
 from halfbatch._logs.whole_log import Outcome, Recommendation, replay
 from halfbatch._logs.workload import Workload
@@ -16,14 +14,9 @@ from halfbatch._model.policies import Convoy, Policy
 from halfbatch._model.system import System
 from halfbatch._support import validate
 from halfbatch._support.pickling import storable
-from halfbatch._support.text import duration_text
 
-_fill = partial(textwrap.fill, width=88, break_on_hyphens=False)
-_TITLES = {
-    "formula": "paper's formula",
-    "model": "log's run times",
-    "replay": "and its arrivals",
-}
+# The report has these replays, and any other that its answer names.
+_USUAL_KS = (None, 1, 2, 4, 8, 16)
 
 
 @storable
@@ -51,7 +44,7 @@ def convoy_size(policy: Policy) -> int | None:
 @storable
 @dataclass(frozen=True)
 class Fit:
-    """What a log says about convoy sizes. Print it for a report.
+    """What a log says about convoy sizes. Print it for a report of one screen.
 
     Attributes
     ----------
@@ -81,7 +74,8 @@ class Fit:
         The best "replay" prediction within the limit. It is None without a limit, if
         none meets it, or if its utilisation is below the log's own.
     notes
-        Doubts about the log, and the assumptions that it breaks.
+        Doubts about the log, and the assumptions that it breaks. The report has those
+        that bear on the answer or the replay.
     """
 
     rows: int
@@ -101,13 +95,18 @@ class Fit:
     whole_log: tuple[Outcome, ...]
     recommendation: Recommendation
     _workload: Workload = field(repr=False, compare=False)
+    # None in a pickle from before the report chose among the notes.
+    _report_notes: tuple[str, ...] | None = field(
+        default=None, repr=False, compare=False
+    )
 
     @property
     def jobs(self) -> pd.DataFrame:
         """The usable jobs by id, in order of submission, as a table of your own.
 
         `submit`, `wait`, `run` and the requested time, `limit`, are seconds, or NaN if
-        unknown. `width` is in servers, and `large` is True or False.
+        unknown. `width` is in servers, and `large` is True or False. Where a sacct
+        export has Eligible, `submit` is that time.
         """
         return self._workload.jobs.copy()
 
@@ -148,71 +147,31 @@ class Fit:
         }
         return json.dumps(document, indent=2)
 
-    def _summary(self) -> str:
-        reasons = "; ".join(
-            f"{reason}: {count:,}" for reason, count in self.left_out.items()
-        )
-        return (
-            f"{self.rows:,} rows, {self.usable_jobs:,} usable jobs, "
-            f"{self.rows - self.usable_jobs:,} "
-            f"left out{f' ({reasons})' if reasons else ''}. On {self.servers:,} "
-            f"servers, {self.large_jobs:,} large jobs run "
-            f"{duration_text(self.large_mean_seconds)} on "
-            f"average, a load of {self.load:.3f}. The others run "
-            f"{duration_text(self.small_mean_seconds)}."
-        )
-
-    def _schedules(self) -> str:
-        rows = {"as recorded": self.recorded} if self.recorded else {}
-        rows |= {
-            f"k = {row.k}" if row.k else "no gathering": row for row in self.whole_log
-        }
-        lines = [
-            "The whole log replayed with EASY backfilling, in convoys of k "
-            "(1 is large jobs first)",
-            f"{'':>13}{'large: response':>20}{'small: wait':>20}{'utilisation':>20}",
-        ]
-        for name, row in rows.items():
-            means = "".join(
-                f"{duration_text(seconds):>20}"
-                for seconds in (row.response_seconds, row.small_wait_seconds)
-            )
-            lines.append(f"{name:>13}{means}{row.utilisation:>20.1%}")
-        return "\n".join(lines)
-
-    def _predictions(self) -> str:
-        methods = dict.fromkeys(p.method for p in self.table)
-        lines = [
-            "What an endless backlog of one-server jobs with no backfilling "
-            "would give: the",
-            "half-batch model's mean response time of large jobs, and its utilisation",
-            f"{'':>13}" + "".join(f"{_TITLES[method]:>20}" for method in methods),
-        ]
-        for k, row in groupby(self.table, lambda p: convoy_size(p.policy)):
-            name = f"k = {k}" if k else "no small jobs"
-            cells = [
-                f"{duration_text(p.response_seconds):>12} {p.utilisation:>7.1%}"
-                for p in row
-            ]
-            lines.append(f"{name:>13}" + "".join(cells))
-        if best := self.advice:
-            text = (
-                f"In this model alone, the best within the limit is "
-                f"{best.policy}, with "
-                f"{best.utilisation:.1%} at {duration_text(best.response_seconds)}. "
-                "For the log as it is, see the answer at the top."
-            )
-            lines.append(_fill(text))
-        return "\n".join(lines)
-
     def __str__(self) -> str:
-        answer, summary = _fill(self.recommendation.text), _fill(self._summary())
-        notes = "\n".join(
-            _fill(f"- {note}", subsequent_indent="  ") for note in self.notes
+        answer = report_text.paragraph(self.recommendation.text)
+        table = report_text.replay_table(self.recorded, self._replays_in_report())
+        counts = report_text.paragraph(self._counts())
+        notes = report_text.bullets(self._notes_in_report())
+        return "\n".join([answer, "", table, "", counts, *notes])
+
+    def _replays_in_report(self) -> list[Outcome]:
+        named = verdict.sizes_named(self.recommendation)
+        return [row for row in self.whole_log if row.k in (*_USUAL_KS, *named)]
+
+    def _notes_in_report(self) -> tuple[str, ...]:
+        if self._report_notes is None:
+            return self.notes
+        return self._report_notes
+
+    def _counts(self) -> str:
+        text = (
+            f"{self.usable_jobs:,} jobs on {self.servers:,} servers, "
+            f"{self.large_jobs:,} of them large."
         )
-        return "\n\n".join(
-            [answer, self._schedules(), summary, notes, self._predictions()]
-        )
+        if self.left_out:
+            reasons = [f"{reason} ({rows:,})" for reason, rows in self.left_out.items()]
+            text += f" Rows left out: {'; '.join(reasons)}."
+        return text
 
 
 def _check_replayable(jobs: pd.DataFrame) -> None:

@@ -2,15 +2,19 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from halfbatch._logs.jobs import JobLog, Lines, LoggedJob
+from halfbatch._logs import clock_changes
+from halfbatch._logs.cells import UNSET
+from halfbatch._logs.jobs import JobLog, Lines, LoggedJob, list_some
 from halfbatch._logs.sacct_row import (
     COLUMNS,
     ID_COLUMNS,
     REQUEST_COLUMNS,
     STEP,
+    TIMES_DISAGREE,
     UNKNOWN_WAIT,
     WIDTH_COLUMNS,
     Reading,
@@ -19,16 +23,20 @@ from halfbatch._logs.sacct_row import (
 from halfbatch._logs.table import Table
 
 EXPORT = (
-    "sacct -a -X -D -P --noconvert -S START -E END "
-    "-o JobID,Submit,Start,End,ElapsedRaw,Timelimit,NNodes,AllocCPUS,State"
+    "SLURM_TIME_FORMAT=%s sacct -a -X -D -P --noconvert -S START -E END -o "
+    "JobID,Cluster,Partition,Submit,Eligible,Start,End,ElapsedRaw,Timelimit,"
+    "NNodes,AllocCPUS,State"
 )
+_IDENTIFYING_COLUMNS = (*ID_COLUMNS, "cluster", "start")
 _WIDTH_TITLES = {"nodes": "NNodes", "CPUs": "AllocCPUS", None: "NNodes or AllocCPUS"}
 
 
-def is_header(line: str) -> bool:
+def columns_named(line: str) -> int:
+    """How many known columns this line would name, if it were the header."""
     words = set(re.findall(r"\w+", line.lower()))
-    is_comment_or_command = line.lstrip().startswith((";", "#")) or "sacct" in words
-    return len(words & COLUMNS) >= 2 and not is_comment_or_command
+    if line.lstrip().startswith((";", "#")) or "sacct" in words:
+        return 0  # a comment, or the command itself
+    return len(words & COLUMNS)
 
 
 def read(lines: Lines, unit: str | None, *, day_first: bool) -> JobLog:
@@ -39,24 +47,58 @@ def read(lines: Lines, unit: str | None, *, day_first: bool) -> JobLog:
     units = _countable_units(set(table.names))
     _require_columns(set(table.names), units, unit)
 
-    log = JobLog(unit or units[0])
+    log = JobLog(unit or units[0], from_sacct=True)
     log.other_unit = next((other for other in units if other != log.unit), None)
     first_rows = [row for _, line in head for row in islice(table.readings(line), 1)]
     reader = RowReader(first_rows, log.unit, day_first=day_first)
 
+    log.has_eligible = "eligible" in table.names
+
+    _add_jobs(log, _distinct_jobs(chain(head, records), table, reader, log))
+    log.date_order_matters = reader.clock.date_order_matters
+    return log
+
+
+def _add_jobs(log: JobLog, jobs: Iterable[tuple[int, Reading, LoggedJob]]) -> None:
+    """Add the jobs, and what they show together: of the machine, and of its clocks."""
     resized = []
-    for number, reading, job in _distinct_jobs(
-        chain(head, records), table, reader, log
-    ):
+    crossings = []
+    clusters: Counter[str] = Counter()
+    partitions: Counter[str] = Counter()
+    for number, reading, job in jobs:
         for finding in reading.doubts:
             log.doubt(number, finding)
+        if reading.crossing:
+            crossings.append(reading.crossing._replace(line=number))
         if _is_resized(reading, job):
             resized.append((job.end, reading.name, job))
         else:
             log.add(reading.name, job)
+        if job.run > 0:
+            clusters[reading.row.get("cluster", "")] += 1
+            partitions[reading.row.get("partition", "")] += 1
+        if reading.was_held:
+            log.held_jobs += 1
     _add_resized(log, resized)
-    log.date_order_matters = reader.clock.date_order_matters
-    return log
+
+    _require_one_cluster(_commonest_first(clusters))
+    log.partitions = _commonest_first(partitions)
+    log.clock_changes, unexplained = clock_changes.find(log, crossings)
+    for number in unexplained:
+        log.doubt(number, TIMES_DISAGREE)
+
+
+def _commonest_first(names: Counter[str]) -> list[str]:
+    return [name for name, _ in names.most_common() if name.lower() not in UNSET]
+
+
+def _require_one_cluster(clusters: list[str]) -> None:
+    if len(clusters) > 1:
+        raise ValueError(
+            f"the jobs ran on {len(clusters)} clusters ({list_some(clusters)}), which "
+            "cannot be replayed as one machine. Export one at a time, with "
+            f"sacct -M {clusters[0][:40]}"
+        )
 
 
 def _countable_units(names: set[str]) -> list[str]:
@@ -99,13 +141,15 @@ def _distinct_jobs(
         except ValueError as problem:
             log.reject(number, problem)
             continue
-        row, name, job, _ = reading
+        row = reading.row
+        name = reading.name
+        job = reading.job
         if isinstance(job, str):
             log.left_out[job] += 1
             continue
 
         # A requeued job repeats its id with other times, and each of its runs counts.
-        identity = hash((row.get("jobid"), row.get("jobidraw"), row.get("start"), job))
+        identity = hash((*map(row.get, _IDENTIFYING_COLUMNS), job))
         if identity in seen and not name.endswith("+"):
             log.left_out["repeated row"] += 1
         elif reader.float_ids and name == last_name and job.submit < last_end:

@@ -2,11 +2,11 @@
 
 import math
 import re
+from dataclasses import dataclass, field
 from itertools import chain
-from typing import NamedTuple
 
 from halfbatch._logs import cells
-from halfbatch._logs.jobs import LoggedJob
+from halfbatch._logs.jobs import Crossing, LoggedJob
 from halfbatch._logs.table import Row
 from halfbatch._support.text import clock_seconds
 
@@ -15,14 +15,15 @@ WIDTH_COLUMNS = {"nodes": ("nnodes", "allocnodes"), "CPUs": ("alloccpus", "ncpus
 REQUEST_COLUMNS = {"nodes": "reqnodes", "CPUs": "reqcpus"}
 COLUMNS = {
     *ID_COLUMNS,
-    *("state", "partition", "user", "jobname"),
-    *("submit", "start", "end"),
+    *("state", "cluster", "partition", "user", "jobname"),
+    *("submit", "eligible", "start", "end"),
     *("elapsed", "elapsedraw", "suspended", "timelimit", "timelimitraw"),
     *chain(*WIDTH_COLUMNS.values()),
     *REQUEST_COLUMNS.values(),
     "alloctres",
 }
 STEP = "step inside a job"
+TIMES_DISAGREE = "End minus Start differs from the elapsed time, which was used"
 UNKNOWN_WAIT = -math.inf  # as a wait that is merely negative marks a resized job
 
 _IN_ALLOCTRES = {
@@ -30,16 +31,18 @@ _IN_ALLOCTRES = {
     "CPUs": re.compile(r"(?:^|,)cpu=([^,]+)"),
 }
 _UNFINISHED = ("RUNNING", "PENDING", "SUSPENDED", "COMPLETING", "CONFIGURING")
-_TOLERANCE = 60  # seconds by which two columns may differ, as when one has only minutes
 
 
-class Reading(NamedTuple):
+@dataclass(slots=True)
+class Reading:
     """What a row says."""
 
     row: Row
     name: str
-    job: LoggedJob | str  # or the reason why the row is no job
-    doubts: list[str]
+    job: LoggedJob | str = ""  # or the reason why the row is no job
+    doubts: list[str] = field(default_factory=list)
+    was_held: bool = False
+    crossing: Crossing | None = None  # if the clocks may have changed while it ran
 
 
 class RowReader:
@@ -48,19 +51,38 @@ class RowReader:
     def __init__(self, head: list[Row], unit: str, *, day_first: bool) -> None:
         self.clock = cells.Clock(day_first=day_first)
         self._unit = unit
-        # pandas saves job 100 as 100.0, which is also the name of its first step.
-        self.float_ids = all(re.fullmatch(r"\d+\.\d+|\D*", _id(row)) for row in head)
+        self._without_decimals = {
+            column
+            for column in COLUMNS
+            if any(cells.shows_no_decimals(row.get(column, "")) for row in head)
+        }
+        # A dot in an id marks a step. But pandas saves job 100 as 100.0, and some
+        # spreadsheets save job 1234 as 1.234. Real steps start at 0, or have names.
+        ids = [_id(row) for row in head]
+        self.float_ids = all(re.fullmatch(r"\d+\.\d+|\D*", name) for name in ids)
+        self._dots_mark_thousands = all(
+            cells.has_thousands(name) for name in ids if "." in name
+        )
 
     def read(self, row: Row) -> Reading:
         """Raises ValueError if a cell that matters cannot be read."""
-        name = _id(row)
-        if self.float_ids:
-            name = name.removesuffix(".0")
-        doubts: list[str] = []
-        job = _why_no_job(name, row) or self._job(row, doubts)
-        return Reading(row, name, job, doubts)
+        reading = Reading(row, self._name(row))
+        reading.job = _why_no_job(reading.name, row) or self._job(reading)
+        return reading
 
-    def _job(self, row: Row, doubts: list[str]) -> LoggedJob | str:
+    def _name(self, row: Row) -> str:
+        name = _id(row)
+        if "." not in name:
+            return name
+        if self._dots_mark_thousands and cells.has_thousands(name):
+            return name.replace(".", "")
+        if self.float_ids:
+            return re.sub(r"\.0+$", "", name)
+        return name
+
+    def _job(self, reading: Reading) -> LoggedJob | str:
+        """The job, or the reason why it has not run. Doubts are added to `reading`."""
+        row = reading.row
         submit = self.clock.read(row.get("submit", ""))
         start = self.clock.read(row.get("start", ""))
         end = self.clock.read(row.get("end", ""))
@@ -69,54 +91,79 @@ class RowReader:
         if _is_unfinished(row, end):
             return "not finished"
 
-        between = end - start if min(start, end) >= 0 else None
-        run = self._run_time(row, between, doubts)
-        width = self._width(row, doubts) if run > 0 else 0
-        if start >= 0:
-            wait = start - submit
-        elif end >= 0:
-            wait = end - run - submit
-        else:
-            wait = UNKNOWN_WAIT
+        run = self._run_time(reading, start, end)
+        width = self._width(row, reading.doubts) if run > 0 else 0
+        if start < 0 and end >= 0:
+            start = end - run
+        if "eligible" in row and run > 0:
+            submit = self._ready_time(reading, submit, start)
+        wait = start - submit if start >= 0 else UNKNOWN_WAIT
         return LoggedJob(submit, run, width, wait, self._limit(row))
 
-    def _run_time(self, row: Row, between: float | None, doubts: list[str]) -> float:
-        """ElapsedRaw, else Elapsed, else `between`, which is End minus Start.
+    def _ready_time(self, reading: Reading, submit: float, start: float) -> float:
+        """When the job began to wait for the machine, and for nothing else."""
+        text = reading.row["eligible"]
+        eligible = submit if text == reading.row["submit"] else self.clock.read(text)
+        if 0 <= eligible <= submit:
+            return submit
+        if eligible < 0 or eligible > start >= 0:
+            reading.doubts.append(
+                "Eligible is unset or after Start, so Submit was used"
+            )
+            return submit
+        reading.was_held = True
+        return eligible
+
+    def _run_time(self, reading: Reading, start: float, end: float) -> float:
+        """ElapsedRaw, else Elapsed, else End minus Start.
 
         That comes last because it also holds suspensions and any change of the clocks.
         """
-        raw = None
-        if text := row.get("elapsedraw"):
-            raw = cells.count(text, "ElapsedRaw")
-        elapsed = None
-        if text := row.get("elapsed"):
-            elapsed = _elapsed(text, between if raw is None else raw, doubts)
-
-        run = elapsed if raw is None else raw
-        if run is None:
-            if between is None:
+        row = reading.row
+        between = end - start if min(start, end) >= 0 else None
+        run = self._stated_run_time(row, between, reading.doubts)
+        if between is None:
+            if run is None:
                 raise ValueError("no column gives the run time")
+            return run
+        if run is None:
+            within_one_hour = start // 3600 == end // 3600
+            if end < start and within_one_hour and self.clock.is_local:
+                reading.crossing = Crossing(start, end, went_back=True)
             return between
 
-        if between is not None:
-            suspended = clock_seconds(row.get("suspended", "")) or 0
-            gap = abs(between - suspended - run)
-            if gap > _TOLERANCE and abs(gap - 3600) > _TOLERANCE:
-                doubts.append(
-                    "End minus Start differs from the elapsed time, which was used"
-                )
-        if elapsed is not None and abs(elapsed - run) > _TOLERANCE:
-            doubts.append("Elapsed differs from ElapsedRaw, which was used")
+        suspended = clock_seconds(row.get("suspended", "")) or 0
+        excess = between - suspended - run
+        if abs(abs(excess) - 3600) <= cells.TOLERANCE and self.clock.is_local:
+            reading.crossing = Crossing(start, end, went_back=excess < 0)
+        elif abs(excess) > cells.TOLERANCE:
+            reading.doubts.append(TIMES_DISAGREE)
         return run
+
+    def _stated_run_time(
+        self, row: Row, between: float | None, doubts: list[str]
+    ) -> float | None:
+        raw = None
+        if row.get("elapsedraw"):
+            raw = self._count(row, "elapsedraw", "ElapsedRaw", near=between)
+        if not row.get("elapsed"):
+            return raw
+        if raw is None:
+            return _elapsed(row["elapsed"], between, doubts)
+        if abs(_elapsed(row["elapsed"], raw, doubts) - raw) > cells.TOLERANCE:
+            doubts.append("Elapsed differs from ElapsedRaw, which was used")
+        return raw
 
     def _width(self, row: Row, doubts: list[str]) -> float:
         """The nodes or CPUs allocated, else those requested, else 0."""
         unit = self._unit
-        texts = [row.get(column, "") for column in WIDTH_COLUMNS[unit]]
-        texts += _IN_ALLOCTRES[unit].findall(row.get("alloctres", ""))
         widths = [
-            cells.count(text, unit) for text in texts if text.lower() not in cells.UNSET
+            self._count(row, column, unit)
+            for column in WIDTH_COLUMNS[unit]
+            if row.get(column, "").lower() not in cells.UNSET
         ]
+        if match := _IN_ALLOCTRES[unit].search(row.get("alloctres", "")):
+            widths.append(cells.count(match[1], unit))
         if widths:
             if max(widths) > 1.01 * min(widths):  # 1.50K is rounded
                 doubts.append(
@@ -124,21 +171,28 @@ class RowReader:
                     "and the largest count was used"
                 )
             return max(widths)
-        if request := row.get(REQUEST_COLUMNS[unit]):
+        if row.get(REQUEST_COLUMNS[unit]):
             doubts.append(f"the {unit} requested stand in for those allocated")
-            return cells.count(request, unit)
+            return self._count(row, REQUEST_COLUMNS[unit], unit)
         return 0
 
     def _limit(self, row: Row) -> float:
         """The requested time; -1 for a word such as UNLIMITED, or text that was cut."""
-        text = row.get("timelimitraw") or row.get("timelimit", "")
+        column = "timelimitraw" if row.get("timelimitraw") else "timelimit"
+        text = row.get(column, "")
         if not text[:1].isdigit() or text.endswith("+"):
             return -1
         if ":" not in text:
-            return 60 * cells.count(text, "the time limit in minutes")
+            return 60 * self._count(row, column, "the time limit in minutes")
         if text.count(":") == 1:
             text += ":00"  # a limit is whole minutes, so this is a spreadsheet's HH:MM
         return cells.duration(text, "Timelimit")
+
+    def _count(
+        self, row: Row, column: str, title: str, *, near: float | None = None
+    ) -> float:
+        no_decimals = column in self._without_decimals
+        return cells.count(row[column], title, no_decimals=no_decimals, near=near)
 
 
 def _id(row: Row) -> str:

@@ -29,7 +29,7 @@ def looks_like(line: str) -> bool:
 
 def read(lines: Lines) -> JobLog:
     """The jobs in these lines, and what their comments say of the machine."""
-    log = JobLog("processors")
+    log = JobLog("processors", from_sacct=False)
     log.origin = None
     stated_sizes: set[int] = set()
     whole_jobs = array("d")  # their ids

@@ -1,8 +1,18 @@
-"""Which replay to recommend, if the log can tell, and how to say so."""
+"""Which replay to recommend, if the log can tell, and how to say so.
 
+A change must help one class of jobs clearly. If the other class clearly pays for it, it
+is a *trade*, which only a limit on the large jobs' response time can justify. A trade
+must also be *worth its cost*: it must save more waiting than it causes, where an hour's
+wait counts once for each server that the job needs. So it must shorten the queue, as
+measured in servers. Counting by job would let a swarm of tiny jobs, each a few minutes
+better off, outweigh weeks of delay to the large ones.
+"""
+
+import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from halfbatch._logs import whole_log
 from halfbatch._logs.whole_log import (
@@ -23,7 +33,12 @@ _CLEAR_SECONDS = 60
 
 
 def recommend(
-    workload: Workload, record: Outcome | None, rows: list[Outcome], limit: float | None
+    workload: Workload,
+    record: Outcome | None,
+    rows: list[Outcome],
+    limit: float | None,
+    *,
+    size_is_the_logs_own: bool,
 ) -> Recommendation:
     """The answer for a log, from its record and its replays.
 
@@ -31,14 +46,14 @@ def recommend(
     the large jobs' mean response time.
     """
     doubt = (
-        _overfull(workload, record)
+        _overfull(workload, record, size_is_the_logs_own)
         or _submits_are_starts(workload)
         or _deciding_job(workload, rows, limit)
     )
     if doubt:
         text = f"This log cannot tell. {doubt}"
         return Recommendation("cannot tell", k=None, meets_limit=None, text=text)
-    answer = choose(rows, limit, record)
+    answer = choose(rows, limit, record, weight=_weight(workload.jobs))
     if workload.jobs.limit.isna().mean() > 0.5:
         caution = (
             "Most jobs state no requested time, "
@@ -48,7 +63,19 @@ def recommend(
     return answer
 
 
-def _overfull(workload: Workload, record: Outcome | None) -> str | None:
+def sizes_named(answer: Recommendation) -> list[int]:
+    """The sizes of convoy that its text speaks of."""
+    return [int(k) for k in re.findall(r"convoys of (\d+)", answer.text)]
+
+
+def _weight(jobs: pd.DataFrame) -> float:
+    """The servers that the large jobs ask for, over those that the small ones do."""
+    return float(jobs.width[jobs.large].sum() / jobs.width[~jobs.large].sum())
+
+
+def _overfull(
+    workload: Workload, record: Outcome | None, size_is_the_logs_own: bool
+) -> str | None:
     """The doubt, if the jobs did more work than the machine can."""
     jobs = workload.jobs
     if record:
@@ -59,6 +86,11 @@ def _overfull(workload: Workload, record: Outcome | None) -> str | None:
         )
     if used <= 1.05:
         return None
+    if size_is_the_logs_own:
+        return (
+            f"Its jobs need {used:.0%} of the machine that its own header states, so "
+            "they shared processors, or its MaxProcs or its times are wrong."
+        )
     return (
         f"Its jobs need {used:.0%} of the machine, so they shared servers or the "
         "machine is bigger. Check --servers and --count."
@@ -95,7 +127,7 @@ def _deciding_job(
         if base.response_seconds >= response / 2:
             continue
         convoys = [whole_log.replay(others, workload.servers, r.k) for r in rows[1:]]
-        answer = choose([base, *convoys], limit)
+        answer = choose([base, *convoys], limit, weight=_weight(others))
         return (
             f"One job decides its replay: job {jobs.index[suspect]} runs for "
             f"{duration_text(jobs.run.iloc[suspect])}, and raises large jobs' mean "
@@ -106,9 +138,17 @@ def _deciding_job(
 
 
 def choose(
-    rows: list[Outcome], limit: float | None, record: Outcome | None = None
+    rows: list[Outcome],
+    limit: float | None,
+    record: Outcome | None = None,
+    *,
+    weight: float,
 ) -> Recommendation:
-    """Go up in k only for a clear gain over both no gathering and the best so far."""
+    """Go up in k only for a clear gain over both no gathering and the best so far.
+
+    In a trade, a second of the large jobs' mean counts `weight` times as much as a
+    second of the small jobs' mean.
+    """
     base = rows[0]
     # Slack or haste that only the replay has, and not the machine, justifies no trade.
     limit_is_real = _meets(record or base, limit) == _meets(base, limit)
@@ -116,14 +156,17 @@ def choose(
 
     best = base
     for row in rows[1:]:
-        if all(_is_better(row, other, limit, may_trade) for other in (base, best)):
+        if all(
+            _is_better(row, other, limit, weight, may_trade=may_trade)
+            for other in (base, best)
+        ):
             best = row
 
     action, instruction = _action(best)
     sentences = [instruction, _in_the_replay(best, base)]
     if limit is not None:
         sentences += _against_the_limit(best, rows, limit, record)
-    sentences += _other_gains(best, rows)
+    sentences += _other_gains(best, rows, limit, weight)
     return Recommendation(action, best.k, _meets(best, limit), " ".join(sentences))
 
 
@@ -134,18 +177,35 @@ def _meets(row: Outcome, limit: float | None) -> bool | None:
 
 
 def _is_better(
-    row: Outcome, other: Outcome, limit: float | None, may_trade: bool
+    row: Outcome, other: Outcome, limit: float | None, weight: float, *, may_trade: bool
 ) -> bool:
-    """One class clearly gains. The other may clearly lose only as the limit says."""
+    """One class clearly gains, and the other loses little or by a justified trade."""
     if _meets(other, limit) and not _meets(row, limit):
         return False
     if _helps(row, other, LARGE):
-        large_must_hurry = may_trade and not _meets(other, limit)
-        return large_must_hurry or not _hurts(row, other, SMALL)
-    if _helps(row, other, SMALL):
-        large_have_slack = may_trade and _meets(row, limit)
-        return large_have_slack or not _hurts(row, other, LARGE)
-    return False
+        payer = SMALL
+        limit_justifies = not _meets(other, limit)  # large jobs must hurry
+    elif _helps(row, other, SMALL):
+        payer = LARGE
+        limit_justifies = bool(_meets(row, limit))  # large jobs have slack
+    else:
+        return False
+    if not _hurts(row, other, payer):
+        return True
+    return (
+        may_trade and limit_justifies and _is_worth_its_cost(row, other, limit, weight)
+    )
+
+
+def _is_worth_its_cost(
+    row: Outcome, other: Outcome, limit: float | None, weight: float
+) -> bool:
+    """Whether a trade is worth its cost. Meeting the limit is worth any."""
+    if _meets(row, limit) and not _meets(other, limit):
+        return True
+    large_lose = row.response_seconds - other.response_seconds
+    small_lose = row.small_wait_seconds - other.small_wait_seconds
+    return weight * large_lose + small_lose < 0
 
 
 def _is_clearly_lower(seconds: float, than: float) -> bool:
@@ -211,12 +271,23 @@ def _against_the_limit(
     return sentences
 
 
-def _other_gains(best: Outcome, rows: list[Outcome]) -> list[str]:
-    """A gain for one class that the other pays for is the operator's to weigh."""
-    for row in rows[rows.index(best) + 1 :]:
-        if _helps(row, best, LARGE) or _helps(row, best, SMALL):
+def _other_gains(
+    best: Outcome, rows: list[Outcome], limit: float | None, weight: float
+) -> list[str]:
+    """A trade that is worth its cost, but not recommended, is the user's to weigh."""
+    gains = [
+        row
+        for row in rows[rows.index(best) + 1 :]
+        if _helps(row, best, LARGE) or _helps(row, best, SMALL)
+    ]
+    for row in gains:
+        is_slower = row.response_seconds > best.response_seconds
+        ruled_out = is_slower and _meets(row, limit) is False
+        if not ruled_out and _is_worth_its_cost(row, best, limit, weight):
             rule = "large jobs first" if row.k == 1 else f"convoys of {row.k}"
             return [f"With {rule}, {_in_words(row)}."]
-    if best.k is None:
-        return ["No convoy size clearly helps either class."]
-    return []
+    if best.k is not None:
+        return []
+    if gains:
+        return ["What convoys gain for one class costs the other too much."]
+    return ["No convoy size clearly helps either class."]

@@ -74,10 +74,12 @@ def split(
     every_job = _as_frame(log)
     every_job["large"] = every_job.width > large_above * servers
 
-    if since is None:
+    if since is not None:
+        opens = window.read_since(since, log)
+    elif log.from_sacct:
         opens = window.infer_opening(every_job)
     else:
-        opens = window.read_since(since, log)
+        opens = -np.inf  # an archive's log is complete, even if it starts slowly
     first = every_job.submit.searchsorted(opens)
     jobs = every_job.iloc[first:]
     if jobs.empty:
@@ -88,7 +90,7 @@ def split(
 
     span = float(jobs.submit.iloc[-1] - jobs.submit.iloc[0])
     _require_both_classes(jobs, log, servers, large_above)
-    _require_load_below_one(jobs, span)
+    _require_load_below_one(jobs, span, log, servers)
     arrivals = jobs.submit[jobs.large].to_numpy()
     return Workload(
         servers=servers,
@@ -137,11 +139,13 @@ def _require_both_classes(
     if jobs.large.all():
         raise ValueError(
             f"no small jobs: every job uses {rule}. "
-            f"Check --servers and --large-above{hint}"
+            f"{_options_to_check(log, servers)}{hint}"
         )
 
 
-def _require_load_below_one(jobs: pd.DataFrame, span: float) -> None:
+def _require_load_below_one(
+    jobs: pd.DataFrame, span: float, log: JobLog, servers: int
+) -> None:
     runs = jobs.run[jobs.large]
     load = runs.sum() / span if span else np.inf
     if load >= 1:
@@ -149,5 +153,11 @@ def _require_load_below_one(jobs: pd.DataFrame, span: float) -> None:
             f"the load of large jobs is {load:.3g}, and it must be below 1 for them to "
             f"run one at a time. The longest is job {runs.idxmax()}, at "
             f"{duration_text(runs.max())}. "
-            "Check --servers, raise --large-above, or export a longer period"
+            f"{_options_to_check(log, servers)}, or export a longer period"
         )
+
+
+def _options_to_check(log: JobLog, servers: int) -> str:
+    if servers == log.servers:
+        return "Raise --large-above"
+    return "Check --servers, or raise --large-above"

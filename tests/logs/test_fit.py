@@ -12,9 +12,11 @@ import pandas as pd
 import pytest
 
 import halfbatch as hb
+from benchmarks.fit_speed import sacct_text
 from benchmarks.sample_log import sample_text
 from halfbatch._commands.cli import main
 from halfbatch._logs import predictions
+from halfbatch._logs.prediction_text import prediction_text
 from halfbatch._logs.verdict import choose
 from halfbatch._logs.whole_log import Outcome
 from tests.helpers import ROOT
@@ -23,11 +25,6 @@ EXPORTS = ROOT / "tests" / "fixtures" / "exports"
 SAMPLE = ROOT / "data" / "sample.swf.gz"
 HOUR = 3600
 SMALL = ROOT / "tests" / "fixtures" / "small.swf"
-
-
-@pytest.fixture(autouse=True)
-def short_simulations(monkeypatch):
-    monkeypatch.setattr(predictions, "_JOBS_PER_RUN", 1e6)
 
 
 @pytest.fixture
@@ -140,7 +137,7 @@ def test_the_three_methods_agree_on_a_log_that_obeys_the_model(fit_rows):
 def test_advice_meets_the_limit_in_the_replay(fit_rows, hours, kind):
     rows = model_rows(10, 0.3, 1, 300, seed=2, bursty=True, small_jobs=300)
     fit = fit_rows(rows, 10, max_response=f"{hours}h")
-    assert "bursty" in str(fit)
+    assert any("bursty" in note for note in fit.notes)
     if kind is None:
         assert fit.advice is None
         assert (
@@ -233,13 +230,50 @@ def outcome(k, response, wait):
 )
 def test_a_larger_k_must_help_clearly(rows, hours, k):
     table = [outcome(None, 10, 2), *(outcome(*row) for row in rows)]
-    found = choose(table, hours and hours * HOUR)
+    found = choose(table, hours and hours * HOUR, weight=0.05)
     action = {None: "change nothing", 1: "large jobs first"}.get(k, "gather")
     assert (found.k, found.action) == (k, action)
 
 
+@pytest.mark.parametrize("limit", [None, 12 * HOUR, 60 * 24 * HOUR])
+def test_an_absurd_trade_is_neither_made_nor_offered(limit):
+    """39 days for large jobs, to save four minutes for a thousand times their width."""
+    rows = [outcome(None, 10, 20 / 60), outcome(16, 39 * 24, 16 / 60)]
+    found = choose(rows, limit, weight=0.001)
+    assert found.action == "change nothing"
+    assert "39.0 d" not in found.text
+    assert found.text.endswith("costs the other too much.")
+
+
+@pytest.mark.parametrize(("weight", "k"), [(0.24, 2), (0.26, None)])
+def test_a_trade_must_save_more_than_it_costs(weight, k):
+    rows = [outcome(None, 10, 2), outcome(2, 14, 1)]  # four hours for one
+    assert choose(rows, 24 * HOUR, weight=weight).k == k
+    assert ("convoys of 2" in choose(rows, None, weight=weight).text) == bool(k)
+    assert "convoys of 2" not in choose(rows, 12 * HOUR, weight=weight).text
+
+
+@pytest.mark.parametrize(("hours", "k"), [(9, 1), (7, None)])
+def test_small_jobs_pay_dearly_only_if_that_meets_the_limit(hours, k):
+    rows = [outcome(None, 10, 2), outcome(1, 8, 50)]
+    assert choose(rows, hours * HOUR, weight=0.05).k == k
+
+
+def test_waits_are_weighed_by_width_and_not_by_job():
+    fit = hb.fit(EXPORTS / "autumn_epoch.txt.gz", servers=16, max_response="4h")
+    _, first, pairs, _ = fit.whole_log
+    lost = pairs.response_seconds - first.response_seconds  # 43 minutes, by 17 jobs
+    saved = first.small_wait_seconds - pairs.small_wait_seconds  # 4 minutes, by 611
+    assert 17 * lost < 611 * saved < 17 * 16 * lost
+    assert fit.recommendation.action == "large jobs first"
+
+
 def test_a_trade_that_is_not_recommended_is_shown():
-    found = choose([outcome(None, 10, 2), outcome(1, 10, 2), outcome(2, 14, 0.5)], None)
+    found = choose(
+        [outcome(None, 10, 2), outcome(1, 10, 2), outcome(2, 14, 0.5)],
+        None,
+        weight=0.05,
+    )
     assert (
         "convoys of 2, large jobs take 14.0 h and small jobs wait 30.0 min"
         in found.text
@@ -260,19 +294,13 @@ def test_no_class_pays_for_a_limit_on_which_record_and_replay_differ(
     row, hours, recorded, k, words
 ):
     found = choose(
-        [outcome(None, 10, 2), outcome(*row)], hours * HOUR, outcome(None, recorded, 2)
+        [outcome(None, 10, 2), outcome(*row)],
+        hours * HOUR,
+        outcome(None, recorded, 2),
+        weight=0.05,
     )
     assert found.k == k
     assert words in found.text
-
-
-def test_the_report_does_not_end_on_an_instruction_from_the_model():
-    fit = hb.fit(SMALL, max_response="20m")
-    assert (fit.recommendation.action, fit.advice.policy) == (
-        "change nothing",
-        hb.Convoy(1),
-    )
-    assert " ".join(str(fit).split()).endswith("see the answer at the top.")
 
 
 def test_the_answer_warns_when_true_run_times_flatter_backfilling(fit_rows):
@@ -313,10 +341,21 @@ def test_submit_times_that_are_start_times_cannot_tell(fit_rows, wait):
 def test_a_machine_given_too_small_cannot_tell(fit_rows, wait):
     jobs = hb.fit(SAMPLE).jobs
     jobs = jobs if wait is None else jobs.assign(wait=wait)
-    rows = jobs[["submit", "wait", "run", "width", "limit"]].itertuples(index=False)
-    fit = fit_rows(rows, 72, large_above=0.9)
+    rows = jobs[["submit", "wait", "run", "width", "limit"]].to_numpy()
+    fit = fit_rows(rows, 128, servers=72, large_above=0.9)
     assert fit.recommendation.action == "cannot tell"
     assert "Check --servers" in fit.recommendation.text
+
+    fit = fit_rows(rows, 72, large_above=0.9)
+    assert fit.recommendation.action == "cannot tell"
+    assert "its own header" in fit.recommendation.text
+    assert "--servers" not in fit.to_json()
+
+
+def test_a_size_from_the_logs_own_header_is_not_blamed_on_the_user():
+    fit = hb.fit(EXPORTS / "one_long.swf.gz")
+    assert any("1,025 of 1,024" in note for note in fit.notes)
+    assert "--servers" not in fit.to_json()
 
 
 def test_one_long_job_is_named_and_decides_nothing():
@@ -354,21 +393,30 @@ def test_old_submissions_do_not_dilute_the_load(name, servers, load, early):
     assert any("--since" in note for note in fit.notes) == bool(early)
 
 
-def test_the_window_of_a_busy_machine_is_found(fit_rows):
+def test_the_window_of_a_busy_machine_is_found(tmp_path):
     """As sacct -S would export the sample's second half, with one job a month old."""
     jobs = hb.fit(SAMPLE).jobs
-    opens = jobs.submit.iloc[2500] + 30 * 24 * HOUR
     jobs.submit += 30 * 24 * HOUR
-    jobs = jobs[jobs.submit + jobs.wait + jobs.run >= opens]
-    rows = list(
-        jobs[["submit", "wait", "run", "width", "limit"]].itertuples(index=False)
-    )
+    opens = jobs.submit.iloc[2500]
+    jobs = jobs[jobs.submit + jobs.wait + jobs.run >= opens].copy()
     assert (jobs.submit < opens).sum() > 3
-    fit = fit_rows([(0, opens + 50, 100, 1, 200), *rows], 128)
+    jobs.loc["0"] = [0, opens + 50, 100, 1, 200, False]
+    (tmp_path / "log").write_text(sacct_text(jobs.assign(estimate=jobs.limit)))
+    fit = hb.fit(tmp_path / "log", servers=128)
     inside = jobs[jobs.submit >= opens]
     assert fit.load == pytest.approx(
         inside.run[inside.large].sum() / np.ptp(inside.submit), 0.02
     )
+
+
+def test_an_swf_log_that_starts_slowly_is_kept_whole(fit_rows):
+    jobs = hb.fit(SMALL).jobs[["submit", "wait", "run", "width", "limit"]]
+    jobs.submit += 10**6
+    rows = [(0, 10**6 + 5000, 100, 1, 200), *jobs.to_numpy()]
+    fit = fit_rows(rows, 8)
+    assert (fit.usable_jobs, fit.left_out) == (25, {})
+    assert "--since 1005000 leaves them out" in " ".join(str(fit).split())
+    assert fit_rows(rows, 8, since=1005000).usable_jobs == 24
 
 
 def test_since_sets_the_window(tmp_path, capsys):
@@ -410,7 +458,7 @@ def test_long_simulations_are_cut_and_the_report_says_so(monkeypatch, passes, wo
     for name in ("_JOBS_PER_RUN", "_MAX_JOBS_PER_RUN"):
         monkeypatch.setattr(predictions, name, passes * 8 * 27400 / 100)
     cut = hb.fit(SMALL, max_response="20m")
-    assert f"simulations were {word}" in " ".join(str(cut).split())
+    assert f"simulations were {word}" in " ".join(prediction_text(cut).split())
     assert len(cut.table) == (3 if word == "skipped" else 9)
     assert replace(cut, table=full.table, advice=full.advice, notes=full.notes) == full
     assert "Infinity" not in cut.to_json()
@@ -481,6 +529,7 @@ def test_kth_against_another_implementation(monkeypatch):
         assert found == pytest.approx(expected, rel=0.02)
     assert fit.recorded.utilisation == pytest.approx(0.701, abs=5e-4)
     assert (fit.recommendation.action, fit.advice) == ("large jobs first", None)
+    assert len(str(fit).splitlines()) <= 24
 
 
 @pytest.mark.slow

@@ -64,6 +64,7 @@ FORMS = {
         SACCT.replace("model", "two words").replace("filler", "")
     ),
     "end minus start": SACCT.replace("Elapsed", "Other"),
+    "title that names columns": "Cluster usage by user and partition\n" + SACCT,
     "joined exports": SACCT + SACCT,
     "swf with commas": SWF.replace(" -", ",-").replace(" ", ","),
     "swf with requests only": "".join(
@@ -133,6 +134,11 @@ def test_swf_unknowns_and_preempted_jobs(read):
         (f"1|{T}|{T}|{T}|00:00:09|1,536|COMPLETED", [(9, 1536)]),
         (f"1|{T}|{T}|{T}|00:00:09|2,0|COMPLETED", [(9, 2)]),
         (f"1|{T}|{T}|{T}|00:00:09|1.000|COMPLETED", "unreadable"),
+        (f"1|{T}|{T}|{T}|00:00:09|1,000,000|COMPLETED", [(9, 10**6)]),
+        (f"1|{T}|{T}|{T}|00:00:09|1,000.00|COMPLETED", [(9, 1000)]),
+        (f"1|{T}|{T}|{T}|00:00:09|1.536,000|COMPLETED", [(9, 1536)]),
+        (f"1|{T}|{T}|{T}|00:00:09|1,536.50|COMPLETED", "unreadable"),
+        ("1|1.7E+09|1.7E+09|1.7E+09|00:00:09|2|COMPLETED", "unreadable"),
         (f"1|2024-03-01|{T}|{T}|00:00:09|2|COMPLETED", "unreadable"),
         (f"1|01/02/2024|{T}|{T}|00:00:09|2|COMPLETED", "unreadable"),
     ],
@@ -296,7 +302,8 @@ def test_dates_whose_order_is_open(read):
         ),
         ("ElapsedRaw|ReqNodes", "600|2", None, (600, 2), "requested stand in"),
         ("ElapsedRaw|NNodes", "10|2", None, (10, 2), "End minus Start differs"),
-        ("ElapsedRaw|NNodes", "4200|2", None, (4200, 2), None),  # the clocks went back
+        # In epoch seconds, no change of the clocks can explain an hour.
+        ("ElapsedRaw|NNodes", "4200|2", None, (4200, 2), "End minus Start differs"),
         ("ElapsedRaw|NNodes|Suspended", "300|2|00:05:00", None, (300, 2), None),
         (
             "ElapsedRaw|Elapsed|NNodes",
