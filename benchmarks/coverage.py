@@ -1,73 +1,82 @@
 """How often the 95% intervals hold the exact value, with and without a warning.
 
-Each case runs at the shortest length that gives no warning, where coverage is at its worst, and
-at a hundredth of that.
+Each case runs at the shortest length that gives no warning, where coverage is at its
+worst, and at a hundredth of that.
 """
 
 import math
-import sys
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import halfbatch as hb
-from benchmarks.speed import MyConvoy
+from benchmarks.speed import PAPER, MyConvoy
 from halfbatch._model.policies import Policy
-from halfbatch._simulation.estimation import estimate
+from halfbatch._model.results import METRICS
+from halfbatch._simulation.estimation import estimate, quietly
 
 
-def case(
-    policy: Policy, seeds: int = 1000, **changes: object
-) -> tuple[str, hb.System, Policy, int]:
-    system = hb.System(**{"n": 10, "lam": 0.5, "mu": 2.0, **changes})  # type: ignore[arg-type]
-    label = ", ".join(f"{name}={value}" for name, value in changes.items())
-    return f"{label}: {policy}", system, policy, seeds
+class Case(NamedTuple):
+    """A policy on the paper's system, with `changes`."""
+
+    policy: Policy
+    changes: dict[str, Any]
+    seeds: int = 1000
+    exact: hb.Performance | None = None  # where `evaluate` cannot give it
 
 
 CASES = [
-    case(hb.Convoy(3), lam=0.1),
-    case(hb.Convoy(3), lam=0.5),
-    case(hb.Convoy(3), lam=0.95),
-    case(hb.FixedSmall(10), lam=0.1),
-    case(hb.FixedSmall(10), lam=0.5),
-    case(hb.FixedSmall(10), lam=0.95),
-    case(hb.Convoy(1), b=8),
-    case(
-        hb.Convoy(1), b=8, small=hb.Weibull(1 + 1e-9)
-    ),  # batch means, with a known answer
-    case(MyConvoy(10), 400, lam=0.5),
-    case(hb.Convoy(1), large=hb.Weibull(0.5)),
-    case(hb.Convoy(1), small=hb.Weibull(0.5)),
-    case(hb.Convoy(1), 400, small=hb.LogNormal(2)),
-    case(hb.Convoy(1), 400, small=hb.Weibull(0.25)),
+    Case(hb.Convoy(3), {"lam": 0.1}),
+    Case(hb.Convoy(3), {"lam": 0.5}),
+    Case(hb.Convoy(3), {"lam": 0.95}),
+    Case(hb.FixedSmall(10), {"lam": 0.1}),
+    Case(hb.FixedSmall(10), {"lam": 0.5}),
+    Case(hb.FixedSmall(10), {"lam": 0.95}),
+    Case(hb.Convoy(1), {"b": 8}),
+    # As good as exponential, yet it takes the route of batch means.
+    Case(
+        hb.Convoy(1),
+        {"b": 8, "small": hb.Weibull(1 + 1e-9)},
+        exact=hb.evaluate(replace(PAPER, b=8), hb.Convoy(1)),
+    ),
+    Case(MyConvoy(10), {"lam": 0.5}, seeds=400, exact=hb.evaluate(PAPER, hb.Convoy(3))),
+    Case(hb.Convoy(1), {"large": hb.Weibull(0.5)}),
+    Case(hb.Convoy(1), {"small": hb.Weibull(0.5)}),
+    Case(hb.Convoy(1), {"small": hb.LogNormal(2)}, seeds=400),
+    Case(hb.Convoy(1), {"small": hb.Weibull(0.25)}, seeds=400),
 ]
 
 
-def coverage(system: hb.System, policy: Policy, cycles: int, seeds: range) -> str:
-    known = hb.Convoy(3) if isinstance(policy, MyConvoy) else policy
-    exact = hb.evaluate(
-        system if system.b == system.n else hb.System(10, 0.5, 2, b=8), known
-    )
-    runs = [estimate(system, policy, cycles, None, seed, None)[0] for seed in seeds]
-    shares = [
-        sum(low <= getattr(exact, name) <= high for low, high in intervals) / len(runs)
-        for name in ("response_time", "throughput")
-        for intervals in [[getattr(run, f"{name}_ci") for run in runs]]
-    ]
-    warned = sum(not run.reliable for run in runs) / len(runs)
-    return f"{cycles:,} | {warned:.0%} | {shares[0]:.1%} | {shares[1]:.1%}"
+def share_covering(
+    runs: list[hb.Estimate], exact: hb.Performance, metric: str
+) -> float:
+    value = getattr(exact, metric)
+    intervals = [getattr(run, f"{metric}_ci") for run in runs]
+    return sum(low <= value <= high for low, high in intervals) / len(runs)
+
+
+def table_row(case: Case, *, first_seed: int) -> list[str]:
+    system = replace(PAPER, **case.changes)
+    exact = case.exact or hb.evaluate(system, case.policy)
+    pilot, shortfall = estimate(system, case.policy, cycles=200_000)
+    enough = math.ceil(1.05 * pilot.cycles * shortfall)
+
+    changes = ", ".join(f"{name}={value}" for name, value in case.changes.items())
+    cells = [f"{changes}: {case.policy}", str(case.seeds)]
+    seeds = range(first_seed, first_seed + case.seeds)
+    for cycles in (enough, enough // 100):
+        runs = [quietly(system, case.policy, cycles=cycles, seed=s) for s in seeds]
+        warned = sum(not run.reliable for run in runs) / len(runs)
+        cells += [f"{cycles:,}", f"{warned:.0%}"]
+        cells += [f"{share_covering(runs, exact, name):.1%}" for name in METRICS]
+    return cells
 
 
 def main() -> None:
     print("| Case | Seeds | Cycles | Warned | E[T] | X | Cycles | Warned | E[T] | X |")
     print("|---|" + "--:|" * 9)
-    for index, (label, system, policy, count) in enumerate(CASES):
-        pilot, shortfall = estimate(system, policy, 200_000, None, 0, None)
-        enough = math.ceil(1.05 * pilot.cycles * shortfall)
-        seeds = range(10_000 * index, 10_000 * index + count)
-        cells = [
-            coverage(system, policy, cycles, seeds)
-            for cycles in (enough, enough // 100)
-        ]
-        print(f"| {label} | {count} | {' | '.join(cells)} |")
-        sys.stdout.flush()
+    for index, case in enumerate(CASES):
+        cells = table_row(case, first_seed=10_000 * index)
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The convoy model as one would write it in SimPy: a process for each server, and one in charge."""
+"""The model as one would write it in SimPy: a process a server, and one in charge."""
 
 import math
 import random
@@ -16,11 +16,18 @@ class ConvoyModel:
     def __init__(
         self, n: int, lam: float, mu: float, shape: float, k: int, seed: int
     ) -> None:
-        self.n, self.lam, self.mu, self.shape, self.k = n, lam, mu, shape, k
+        self.n = n
+        self.lam = lam
+        self.shape = shape
         self.scale = 1 / (mu * math.gamma(1 + 1 / shape))
-        self.random, self.env = random.Random(seed), simpy.Environment()
-        self.queue, self.gathered = simpy.Store(self.env), self.env.event()
-        self.small_jobs, self.large_jobs, self.summed_response = 0, 0, 0.0
+        self.k = k
+        self.random = random.Random(seed)
+        self.env = simpy.Environment()
+        self.queue = simpy.Store(self.env)  # of arrival times
+        self.gathered = self.env.event()
+        self.small_jobs = 0
+        self.large_jobs = 0
+        self.summed_response = 0.0
 
     def run(self, cycles: int) -> "ConvoyModel":
         self.env.process(self._arrivals())
@@ -42,9 +49,8 @@ class ConvoyModel:
     def _scheduler(self, cycles: int) -> Process:
         for _ in range(cycles):
             self.gathered = self.env.event()
-            yield self.env.all_of(
-                [self.env.process(self._server()) for _ in range(self.n)]
-            )
+            servers = [self.env.process(self._server()) for _ in range(self.n)]
+            yield self.env.all_of(servers)
             while self.queue.items:
                 arrival = yield self.queue.get()
                 yield self.env.timeout(self.random.expovariate(1))

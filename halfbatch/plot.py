@@ -1,12 +1,14 @@
-"""Pictures that compose. Each takes `ax=`, returns the Axes, and changes no global setting.
+"""Pictures that compose.
 
+Each takes `ax=`, returns the Axes, and changes no global setting.
 The book's own look is a matplotlib style: ``plt.style.use("halfbatch.book")``.
 
 >>> import halfbatch as hb
 >>> from halfbatch import plot
 >>> system = hb.System(n=10, lam=0.5, mu=2)
 >>> ax = plot.frontier(system)
->>> ax = plot.results([hb.evaluate(system, hb.FixedSmall(40))], label="fixed-small", ax=ax)
+>>> point = hb.evaluate(system, hb.FixedSmall(40))
+>>> ax = plot.results(point, label="fixed-small", ax=ax)
 """
 
 from collections.abc import Iterable, Mapping
@@ -20,91 +22,120 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 
 from halfbatch._exact.frontier import Frontier
-from halfbatch._model.results import METRICS, labelled_results, metric_columns
+from halfbatch._model.results import Result, labelled_results, metric_columns
 from halfbatch._model.system import System
 from halfbatch._support import validate
 
 if TYPE_CHECKING:
-    from halfbatch._simulation.recording import Timeline
+    import pandas as pd
+
+    from halfbatch._simulation.recording import Job, Timeline
 
 __all__ = ["frontier", "results", "timeline"]
 
 _MARKERS = "o^sDpvP<X>"
 _SERIES = "halfbatch-series"
+_LIMIT = "limiting throughput"
+_SMALL_JOB = {"label": "small job", "facecolor": "#b9d3ec", "edgecolor": "#1f5fa8"}
+_LARGE_JOB = {"label": "large job", "facecolor": "#e08214", "edgecolor": "white"}
 
 
 def frontier(
     system: System, *, corners: int = 7, ax: Axes | None = None, **style: Any
 ) -> Axes:
-    """The first `corners` corners of ``Frontier(system)``, joined, under the limiting throughput.
+    """The first `corners` corners of ``Frontier(system)``, under the throughput limit.
 
     `style` goes to ``Axes.plot``.
     """
-    front, ax = Frontier(system), _axes(ax)
+    front = Frontier(system)
+    ax = _axes(ax)
     points = [point for _, point in front.vertices(corners)]
-    limit: Any = {"color": "grey", "linestyle": ":", "label": "limiting throughput"}
-    if limit["label"] in ax.get_legend_handles_labels()[1]:
-        del limit["label"]
-    ax.axhline(system.throughput_limit, **limit)
-    look: Any = {
+    limit_is_named = _LIMIT in _legend_labels(ax)
+    limit = ax.axhline(system.throughput_limit, color="grey", linestyle=":")
+    if not limit_is_named:
+        limit.set_label(_LIMIT)
+    look: dict[str, Any] = {
         "label": front.label,
         "linestyle": "-",
         "markersize": 5,
         "fillstyle": "full",
     }
-    return results(points, ax=ax, **look | normalize_kwargs(style, Line2D))
+    look |= normalize_kwargs(style, Line2D)
+    return results(points, ax=ax, **look)
 
 
 def results(
-    points: Any, *, label: str | None = None, ax: Axes | None = None, **style: Any
+    points: "Result | Iterable[Result] | Mapping[Any, Result] | pd.DataFrame",
+    *,
+    label: str | None = None,
+    ax: Axes | None = None,
+    **style: Any,
 ) -> Axes:
     """One series in the (E[T], X) plane, with 95% error bars for simulated results.
 
-    `points` is a result of `evaluate`, `simulate` or `optimize`, a list of them, or a table from
-    `compare`. A mapping from names to results also writes each name beside its point. The axes
-    grow to hold every point. `style` goes to ``Axes.plot``; ``linestyle="-"`` joins the points.
+    `points` is a result of `evaluate`, `simulate` or `optimize`, a list of them, or a
+    table from `compare`. A mapping from names to results also writes each name beside
+    its point. The axes grow to hold every point. `style` goes to ``Axes.plot``;
+    ``linestyle="-"`` joins the points.
     """
-    if hasattr(points, "columns"):
-        points = [result for _, result in labelled_results(points)]
-    names = list(points) if isinstance(points, Mapping) else []
-    listed = (
-        points.values()
-        if names
-        else points
-        if isinstance(points, Iterable)
-        else [points]
-    )
-    rows = [metric_columns(point) for point in listed]
-    x, y = (np.array([row[name] for row in rows]) for name in METRICS)
-    across, up = (
-        [r.get(f"{name}_high", r[name]) - r[name] for r in rows] for name in METRICS
-    )
+    rows = [metric_columns(point) for point in _listed(points)]
+    x, x_errors = _values_and_errors(rows, "response_time")
+    y, y_errors = _values_and_errors(rows, "throughput")
 
     ax = _axes(ax)
-    drawn = sum(str(line.get_gid()).startswith(_SERIES) for line in ax.lines)
-    look: Any = {
-        "color": f"C{drawn}",
-        "marker": _MARKERS[drawn % len(_MARKERS)],
-        "linestyle": "",
-    }
-    look |= {"markersize": 7, "fillstyle": "none", "markeredgewidth": 1.3}
-    look |= normalize_kwargs(style, Line2D)
-    ax.plot(x, y, label=label, gid=f"{_SERIES}-{drawn}", **look)
-    if any(across):
-        ax.errorbar(x, y, up, across, linestyle="", color=look["color"], linewidth=0.9)
-    for name, *spot in zip(names, x, y, strict=False):
-        ax.annotate(
-            str(name),
-            (spot[0], spot[1]),
-            (6, -12),
-            textcoords="offset points",
-            size=9.5,
-        )
+    series = sum(str(line.get_gid()).startswith(_SERIES) for line in ax.lines)
+    look = _look_of(series) | normalize_kwargs(style, Line2D)
+    ax.plot(x, y, label=label, gid=f"{_SERIES}-{series}", **look)
+    if any(x_errors):
+        bars = {"linestyle": "", "color": look["color"], "linewidth": 0.9}
+        ax.errorbar(x, y, xerr=x_errors, yerr=y_errors, **bars)
+    if isinstance(points, Mapping):
+        for name, spot in zip(points, zip(x, y, strict=True), strict=True):
+            ax.annotate(
+                str(name), spot, xytext=(6, -12), textcoords="offset points", size=9.5
+            )
     ax.set_xlabel(ax.get_xlabel() or "mean response time of large jobs, E[T]")
     ax.set_ylabel(ax.get_ylabel() or "small-job throughput, X")
-    if ax.get_legend_handles_labels()[1]:
+    if _legend_labels(ax):
         ax.legend()
     return ax
+
+
+def _listed(points: object) -> Iterable[object]:
+    """The results in `points`, whichever form it has."""
+    if hasattr(points, "columns"):
+        return [result for _, result in labelled_results(points)]
+    if isinstance(points, Mapping):
+        return points.values()
+    if isinstance(points, Iterable):
+        return points
+    return [points]
+
+
+def _values_and_errors(
+    rows: list[dict[str, float]], metric: str
+) -> tuple[list[float], list[float]]:
+    """An error is half of the interval, and 0 for an exact result."""
+    values = [row[metric] for row in rows]
+    errors = [row.get(f"{metric}_high", row[metric]) - row[metric] for row in rows]
+    return values, errors
+
+
+def _look_of(series: int) -> dict[str, Any]:
+    """Each series on an Axes gets the next colour and the next marker."""
+    return {
+        "color": f"C{series}",
+        "marker": _MARKERS[series % len(_MARKERS)],
+        "linestyle": "",
+        "markersize": 7,
+        "fillstyle": "none",
+        "markeredgewidth": 1.3,
+    }
+
+
+def _legend_labels(ax: Axes) -> list[str]:
+    _, labels = ax.get_legend_handles_labels()
+    return labels
 
 
 def timeline(
@@ -117,18 +148,12 @@ def timeline(
     if not hasattr(run, "renewals"):
         raise TypeError(f"run must come from halfbatch.timeline, got {run!r:.80}")
     until = run.renewals[-1] if until is None else validate.positive("until", until)
-    n, ax = 1 + max(max(job.servers) for job in run.jobs), _axes(ax, height=3)
-    for large, name, face, edge in (
-        (False, "small job", "#b9d3ec", "#1f5fa8"),
-        (True, "large job", "#e08214", "white"),
-    ):
-        boxes = [
-            [(job.start, low), (job.start, high), (job.end, high), (job.end, low)]
-            for job in run.jobs
-            if job.large == large and job.start < until
-            for low, high in _bands(job.servers)
-        ]
-        ax.add_collection(PolyCollection(boxes, fc=face, ec=edge, lw=0.5, label=name))
+    n = 1 + max(max(job.servers) for job in run.jobs)
+    ax = _axes(ax, height=3)
+
+    shown = [job for job in run.jobs if job.start < until]
+    _draw_jobs(ax, [job for job in shown if not job.large], _SMALL_JOB)
+    _draw_jobs(ax, [job for job in shown if job.large], _LARGE_JOB)
     arrivals = [
         job.arrival
         for job in run.jobs
@@ -143,15 +168,25 @@ def timeline(
     return ax
 
 
+def _draw_jobs(ax: Axes, jobs: "list[Job]", look: Mapping[str, Any]) -> None:
+    boxes = [
+        [(job.start, low), (job.start, high), (job.end, high), (job.end, low)]
+        for job in jobs
+        for low, high in _bands(job.servers)
+    ]
+    ax.add_collection(PolyCollection(boxes, linewidth=0.5, **look))
+
+
 def _bands(servers: tuple[int, ...]) -> list[tuple[float, float]]:
-    """The vertical extent of each run of adjacent servers, which are numbered from 1 here."""
-    runs = np.split(servers, np.flatnonzero(np.diff(servers) != 1) + 1)
-    return [(run[0] + 0.6, run[-1] + 1.4) for run in runs]
+    """The bottom and top of each group of adjacent servers, numbered from 1 here."""
+    breaks = np.flatnonzero(np.diff(servers) != 1) + 1
+    return [(group[0] + 0.6, group[-1] + 1.4) for group in np.split(servers, breaks)]
 
 
-def _axes(ax: Axes | None, height: float | None = None) -> Axes:
+def _axes(ax: Axes | None, *, height: float | None = None) -> Axes:
+    """The user's Axes, or those of a new figure."""
     if ax is None:
         width, usual = plt.rcParams["figure.figsize"]
-        return plt.subplots(figsize=(width, height or usual), layout="constrained")[1]
+        _, ax = plt.subplots(figsize=(width, height or usual), layout="constrained")
     validate.instance("ax", ax, Axes, "a matplotlib Axes")
     return ax

@@ -1,14 +1,24 @@
-"""What the engines return."""
+"""What the engines return, and how tables and plots read it."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, Protocol
 
 from halfbatch._support.pickling import storable
 
 METRICS = ("response_time", "throughput")
+
+
+class Result(Protocol):
+    """Anything with both metrics, as `evaluate`, `simulate` and `optimize` give."""
+
+    @property
+    def response_time(self) -> float: ...
+
+    @property
+    def throughput(self) -> float: ...
 
 
 @storable
@@ -53,7 +63,7 @@ class Estimate(Performance):
     reliable
         False if the run was too short for its intervals to be trusted.
     quantiles
-        For each level that was asked for, that quantile of the large jobs' response time.
+        For each level asked for, that quantile of the large jobs' response time.
     """
 
     response_time_ci: tuple[float, float]
@@ -70,14 +80,17 @@ def from_cycle(
     lam: float, length: float, cost: float, small_jobs: float
 ) -> Performance:
     """Renewal-reward for X, and with Little's law for E[T]."""
-    length, cost, small_jobs = float(length), float(cost), float(small_jobs)
     return Performance(
-        cost / (lam * length), small_jobs / length, length, cost, small_jobs
+        response_time=float(cost) / (lam * float(length)),
+        throughput=float(small_jobs) / float(length),
+        cycle_length=float(length),
+        cycle_cost=float(cost),
+        cycle_small_jobs=float(small_jobs),
     )
 
 
 def metric_columns(result: object) -> dict[str, float]:
-    """The two metrics of any result, and their intervals if it has them, as table columns."""
+    """A result's two metrics, and their intervals if it has them, as table columns."""
     if not all(hasattr(result, name) for name in METRICS):
         raise TypeError(
             f"a result must come from evaluate, simulate or optimize, got {result!r}"
@@ -85,30 +98,39 @@ def metric_columns(result: object) -> dict[str, float]:
     columns = {name: float(getattr(result, name)) for name in METRICS}
     for name in METRICS:
         if interval := getattr(result, f"{name}_ci", None):
-            columns[f"{name}_low"], columns[f"{name}_high"] = map(float, interval)
+            low, high = interval
+            columns[f"{name}_low"] = float(low)
+            columns[f"{name}_high"] = float(high)
     return columns
 
 
 def labelled_results(results: Any) -> list[tuple[str, Any]]:
-    """The items of a mapping, or each exact and each simulated result in a table from `compare`."""
+    """A mapping's items, or each exact and simulated result in a `compare` table."""
     if isinstance(results, Mapping):
         return [(str(label), result) for label, result in results.items()]
     if ("throughput", "exact") not in list(getattr(results, "columns", ())):
         raise TypeError(
-            "results must be a mapping from policy to result, or a table from compare, "
-            f"got {results!r:.80}"
+            "results must be a mapping from policy to result, or a table from "
+            f"compare, got {results!r:.80}"
         )
     found = []
     for label, row in results.iterrows():
-        exact = {name: row[name, "exact"] for name in METRICS}
-        run: dict[str, Any] = {"reliable": bool(row["reliable", ""])}
-        for name in METRICS:
-            value, error = row[name, "simulated"], row[name, "error"]
-            run |= {name: value, f"{name}_ci": (value - error, value + error)}
-        found += [
-            (label, SimpleNamespace(**exact)),
-            (f"{label}, simulated", SimpleNamespace(**run)),
-        ]
-    return [
-        (label, result) for label, result in found if not math.isnan(result.throughput)
-    ]
+        if not math.isnan(row["throughput", "exact"]):
+            found.append((label, _exact_result(row)))
+        if not math.isnan(row["throughput", "simulated"]):
+            found.append((f"{label}, simulated", _simulated_result(row)))
+    return found
+
+
+def _exact_result(row: Any) -> SimpleNamespace:
+    return SimpleNamespace(**{name: row[name, "exact"] for name in METRICS})
+
+
+def _simulated_result(row: Any) -> SimpleNamespace:
+    result = SimpleNamespace(reliable=bool(row["reliable", ""]))
+    for name in METRICS:
+        value = row[name, "simulated"]
+        error = row[name, "error"]
+        setattr(result, name, value)
+        setattr(result, f"{name}_ci", (value - error, value + error))
+    return result

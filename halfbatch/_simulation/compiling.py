@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -59,6 +60,13 @@ def compile_to_pointer(function: Callable[..., Any], signature: str) -> Any:
         return numba.cfunc(signature, cache=True)(function).ctypes
     except RuntimeError:  # no writable cache folder
         return numba.cfunc(signature)(function).ctypes
+
+
+def empty_record(dtype: np.dtype[Any]) -> Any:
+    """A record, not yet filled in, whose fields a kernel reads as attributes."""
+    if INTERPRETED:
+        return np.empty(1, (np.record, dtype))[0]
+    return np.empty(1, dtype)[0]
 
 
 @contextmanager

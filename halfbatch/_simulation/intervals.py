@@ -1,7 +1,7 @@
 """Ratio estimates with 95% intervals, and when to trust them."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -11,12 +11,12 @@ from halfbatch._model.policies import Policy, flatten
 from halfbatch._model.sizes import Floats, Size
 from halfbatch._model.system import System
 
-COST, LARGE_JOBS, SMALL_JOBS, LENGTH = range(4)
+COST, LARGE_JOBS, SMALL_JOBS, LENGTH = range(4)  # what a kernel reports of each cycle
 
 
 @dataclass
 class Totals:
-    """Sums and cross-products over independent units, which are cycles or batches of them."""
+    """Sums and cross-products over independent units: cycles, or batches of them."""
 
     units: int = 0
     cycles: int = 0
@@ -24,10 +24,12 @@ class Totals:
     products: Floats = field(default_factory=lambda: np.zeros((4, 4)))
 
     def add_cycles(self, columns: Floats) -> None:
-        products = np.einsum("iu,ju->ij", columns, columns)
-        self.merge(
-            Totals(columns.shape[1], columns.shape[1], columns.sum(axis=1), products)
-        )
+        """Add a unit for each column that a runner gave."""
+        count = columns.shape[1]
+        self.units += count
+        self.cycles += count
+        self.sums += columns.sum(axis=1)
+        self.products += np.einsum("iu,ju->ij", columns, columns)
 
     def merge(self, other: "Totals") -> None:
         self.units += other.units
@@ -37,18 +39,21 @@ class Totals:
 
     def as_batch(self) -> "Totals":
         """The same sums as a single unit."""
-        return Totals(1, self.cycles, self.sums, np.outer(self.sums, self.sums))
+        return replace(self, units=1, products=np.outer(self.sums, self.sums))
 
     def ratio(self, top: int, bottom: int) -> tuple[float, tuple[float, float]]:
         """The ratio of two sums, and its interval by the delta method."""
         value = float(self.sums[top] / self.sums[bottom])
         if self.units < 2:
             return value, (-math.inf, math.inf)
-        p = self.products
-        squares = max(
-            p[top, top] - 2 * value * p[top, bottom] + value**2 * p[bottom, bottom], 0
+        # The sum over units of (top - value * bottom) ** 2.
+        squares = (
+            self.products[top, top]
+            - 2 * value * self.products[top, bottom]
+            + value**2 * self.products[bottom, bottom]
         )
-        error = math.sqrt(squares * self.units / (self.units - 1)) / self.sums[bottom]
+        variance = max(squares, 0) * self.units / (self.units - 1)
+        error = math.sqrt(variance) / self.sums[bottom]
         half = float(stdtrit(self.units - 1, 0.975) * error)
         return value, (value - half, value + half)
 
@@ -56,9 +61,10 @@ class Totals:
 def shortfall(system: System, policy: Policy, totals: Totals) -> float:
     """How many times longer the run should be before its intervals are trusted.
 
-    A normal interval covers too rarely until the run holds enough of the rare long cycles. The
-    run's own skewness cannot tell, because the runs that miss those cycles look the calmest. So
-    the rule looks at the inputs. Its constants are checked by benchmarks/coverage.py.
+    A normal interval covers too rarely until the run holds enough of the rare long
+    cycles. The run's own skewness cannot tell, because the runs that miss those cycles
+    look the calmest. So the rule looks at the inputs. Its constants are checked by
+    benchmarks/coverage.py.
     """
     load = system.load / system.slots
     busy_periods = 500 + 1500 * load * (1 + system.large.scv) / (1 - load)
@@ -72,13 +78,14 @@ def shortfall(system: System, policy: Policy, totals: Totals) -> float:
     if totals.sums[SMALL_JOBS]:
         ratios.append(_draws_needed(system.small) / totals.sums[SMALL_JOBS])
     if isinstance(policy, Controller):
-        # Its memory is not among the inputs, but a batch must outlast the swings of its queue.
+        # Its memory is not among the inputs, but a batch must outlast the swings of
+        # its queue.
         queue = totals.sums[COST] / totals.sums[LENGTH] - system.load
         ratios.append(4000 * queue / totals.sums[LARGE_JOBS])
     return float(max(ratios))
 
 
 def _draws_needed(size: Size) -> float:
-    """Grows with the squared skewness of S^2, as a job's cost grows with its size squared."""
+    """Grows with the squared skewness of S^2, as a job's cost grows with S^2."""
     log_skewness_squared = 2 * size._log_moment(6) - 3 * size._log_moment(4)
     return 40 * math.exp(min(0.85 * log_skewness_squared, 600))

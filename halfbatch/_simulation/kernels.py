@@ -1,10 +1,17 @@
-"""The policies, as compiled sequences of the machine's moves."""
+"""The built-in policies, as compiled sequences of the machine's moves.
 
-from typing import Any
+A cycle is a vacation from large jobs, a clearing, and their service until none is
+left. Policies differ only in the vacation.
+
+Each `run_` kernel runs whole cycles until it has done `cycles` of them or served
+`arrivals` large jobs. It writes a column of `out` for each, and returns their number.
+"""
 
 import numpy as np
 
+from halfbatch._model.sizes import Floats
 from halfbatch._simulation.compiling import compiled, inlined
+from halfbatch._simulation.intervals import COST, LARGE_JOBS, LENGTH, SMALL_JOBS
 from halfbatch._simulation.machine import (
     COIN,
     GAP,
@@ -19,20 +26,34 @@ from halfbatch._simulation.machine import (
     start_large,
     time_at_level,
 )
-
-CONVOY, EARLY, FIXED, FIXED_BUSY, LEVELS = range(5)
+from halfbatch._simulation.plans import (
+    AFTER,
+    CONVOY,
+    COUNT,
+    EARLY,
+    FIRST_RULE,
+    FIXED,
+    KIND,
+    LEVEL,
+    LEVELS,
+    TARGET,
+    Plan,
+    StatePlan,
+)
 
 
 @inlined
 def _threshold(machine: Machine, target: int, arrivals: int) -> None:
     """Hold at, or drop to, `target` until `arrivals` more large jobs have come."""
-    state, ends = machine.state, machine.ends
+    state = machine.state
+    ends = machine.ends
     fill_to(machine, target)
     if target < state.level:
-        time_at_level(machine, target)
+        time_at_level(machine, target)  # to put the jobs that are held in front
     for _ in range(arrivals):
         state.now = arrive(machine)
     hold(machine, target, state.now)
+    # Of the jobs above the target, keep those that have not ended.
     level = target
     for server in range(target, state.level):
         ends[level] = ends[server]
@@ -42,6 +63,7 @@ def _threshold(machine: Machine, target: int, arrivals: int) -> None:
 
 @inlined
 def _clear(machine: Machine) -> None:
+    """Admit nothing until a large job fits."""
     state = machine.state
     state.now = time_at_level(machine, state.spare)
     state.level = state.spare
@@ -49,7 +71,7 @@ def _clear(machine: Machine) -> None:
 
 @inlined
 def _serve(machine: Machine) -> None:
-    """Serve large jobs until none is left, while the spare servers go on with small ones."""
+    """Serve large jobs until none is left. The spare servers go on with small ones."""
     state = machine.state
     while state.present or state.next_arrival <= state.now:
         if not state.present:
@@ -62,6 +84,7 @@ def _serve(machine: Machine) -> None:
 
 @inlined
 def _fixed_small(machine: Machine, n1: int, idle: bool) -> None:
+    """Run batches of `n1` small jobs until a large job waits."""
     state = machine.state
     at_once = min(n1, len(machine.ends) - state.spare)
     while True:
@@ -77,7 +100,7 @@ def _fixed_small(machine: Machine, n1: int, idle: bool) -> None:
 
 
 @inlined
-def _pick(machine: Machine, cumulative: Any, first: int, end: int) -> int:
+def _pick(machine: Machine, cumulative: Floats, first: int, end: int) -> int:
     """Draw an index from first..end-1, given their cumulative probabilities."""
     if end - first > 1:
         coin = draw(machine, COIN)
@@ -87,17 +110,19 @@ def _pick(machine: Machine, cumulative: Any, first: int, end: int) -> int:
 
 
 @inlined
-def _follow_levels(machine: Machine, plan: Any, depth: int, first_rule: int) -> None:
+def _follow_levels(machine: Machine, plan: Plan, depth: int, first_rule: int) -> None:
+    """Follow one rule of a LevelPolicy for each arrival, until it makes room."""
     state = machine.state
+    levels = len(machine.ends) + 1
     for waiting in range(depth):
-        rule = first_rule + waiting * (len(machine.ends) + 1) + state.level
-        option = _pick(
-            machine, plan.option_odds, plan.rules[rule], plan.rules[rule + 1]
-        )
-        target, after = plan.options[option, 0], plan.options[option, 1]
+        rule = first_rule + waiting * levels + state.level
+        first, end = plan.rules[rule], plan.rules[rule + 1]
+        option = _pick(machine, plan.option_odds, first, end)
+        target = plan.options[option, TARGET]
+        after = plan.options[option, AFTER]
         late = after > 0 and target < state.level
         if late and not replace_in_order(machine, after, state.next_arrival):
-            target = state.level
+            target = state.level  # the next arrival comes before the drop begins
         makes_room = waiting > 0 and target == state.spare
         if makes_room and time_at_level(machine, target) < state.next_arrival:
             return
@@ -105,40 +130,48 @@ def _follow_levels(machine: Machine, plan: Any, depth: int, first_rule: int) -> 
 
 
 @inlined
-def _close_cycle(machine: Machine, out: Any, cycle: int) -> int:
+def _close_cycle(machine: Machine, out: Floats, cycle: int) -> int:
     """Report the cycle, restart the clock, and return the number of large jobs."""
     state = machine.state
     arrived = state.arrived
-    out[0, cycle], out[1, cycle] = state.cost, arrived
-    out[2, cycle], out[3, cycle] = state.admitted, state.now
+    out[COST, cycle] = state.cost
+    out[LARGE_JOBS, cycle] = arrived
+    out[SMALL_JOBS, cycle] = state.admitted
+    out[LENGTH, cycle] = state.now
+    state.cycles += 1
+    state.arrivals += arrived
+
     for server in range(state.level):
         machine.ends[server] -= state.now
     state.next_arrival -= state.now
     state.oldest = state.next_arrival
-    state.cycles += 1
-    state.arrivals += arrived
-    state.now, state.cost, state.arrived, state.admitted = 0.0, 0.0, 0, 0
+    state.now = 0.0
+    state.cost = 0.0
+    state.arrived = 0
+    state.admitted = 0
     return arrived
 
 
 @compiled
 def start_up(machine: Machine) -> None:
-    machine.state.next_arrival = draw(machine, GAP)
-    if machine.state.tracking:
-        machine.state.oldest = draw(machine, GAP_AGAIN)
-    fill_to(machine, machine.state.spare)
-    machine.state.admitted = 0
+    """Draw the first arrival, and fill the spare servers as a cycle leaves them."""
+    state = machine.state
+    state.next_arrival = draw(machine, GAP)
+    if state.tracking:
+        state.oldest = draw(machine, GAP_AGAIN)
+    fill_to(machine, state.spare)
+    state.admitted = 0
 
 
 @compiled
 def run_convoys(
-    machine: Machine, plan: Any, out: Any, cycles: int, arrivals: int
+    machine: Machine, plan: Plan, out: Floats, cycles: int, arrivals: int
 ) -> int:
-    """`run_cycles` for convoys alone, which compiles in a fraction of the time."""
+    """`run_cycles` for convoys alone. Most first runs need no more than this."""
     cycle = 0
     while cycle < cycles and arrivals > 0:
         part = _pick(machine, plan.part_odds, 0, len(plan.parts))
-        _threshold(machine, plan.parts[part, 2], plan.parts[part, 1])
+        _threshold(machine, plan.parts[part, LEVEL], plan.parts[part, COUNT])
         _clear(machine)
         _serve(machine)
         arrivals -= _close_cycle(machine, out, cycle)
@@ -148,24 +181,22 @@ def run_convoys(
 
 @compiled
 def run_cycles(
-    machine: Machine, plan: Any, out: Any, cycles: int, arrivals: int
+    machine: Machine, plan: Plan, out: Floats, cycles: int, arrivals: int
 ) -> int:
-    """Run until either count is reached, one column of `out` a cycle. Returns the cycles run."""
-    n, cycle = len(machine.ends), 0
+    """Run any plan, drawing one of its parts for each cycle."""
+    n = len(machine.ends)
+    cycle = 0
     while cycle < cycles and arrivals > 0:
         part = _pick(machine, plan.part_odds, 0, len(plan.parts))
-        kind, count, level = (
-            plan.parts[part, 0],
-            plan.parts[part, 1],
-            plan.parts[part, 2],
-        )
+        kind = plan.parts[part, KIND]
+        count = plan.parts[part, COUNT]
         if kind == CONVOY:
-            _threshold(machine, level, count)
+            _threshold(machine, plan.parts[part, LEVEL], count)
         elif kind == EARLY:
             _threshold(machine, n, count - 1)
-            _threshold(machine, level, 1)
+            _threshold(machine, plan.parts[part, LEVEL], 1)
         elif kind == LEVELS:
-            _follow_levels(machine, plan, count, level)
+            _follow_levels(machine, plan, count, plan.parts[part, FIRST_RULE])
         else:
             _fixed_small(machine, count, kind == FIXED)
         _clear(machine)
@@ -175,32 +206,43 @@ def run_cycles(
     return cycle
 
 
+@inlined
+def _look_up(machine: Machine, plan: StatePlan, running: int) -> tuple[int, int]:
+    """How many large and small jobs should run, now that `running` large ones do."""
+    level = machine.state.level
+    present = min(machine.state.present, len(plan.second) - 1)
+    odds = plan.second[present, running, level]
+    alternative = int(odds > 0 and draw(machine, COIN) < odds)
+    large = plan.actions[alternative, present, running, level, 0]
+    small = plan.actions[alternative, present, running, level, 1]
+    return large, small
+
+
 @compiled
-def run_table(
-    machine: Machine, table: Any, out: Any, cycles: int, arrivals: int
+def run_state_policy(
+    machine: Machine, plan: StatePlan, out: Floats, cycles: int, arrivals: int
 ) -> int:
-    """`run_cycles` for a StatePolicy, event by event. A cycle ends with its last large job."""
-    state, large_ends = machine.state, table.large_ends
-    cycle = running = 0
+    """Run a StatePolicy, event by event. A cycle ends with its last large job."""
+    state = machine.state
+    large_ends = plan.large_ends
+    running = 0
+    cycle = 0
     while cycle < cycles and arrivals > 0:
-        present = min(state.present, len(table.second) - 1)
-        odds = table.second[present, running, state.level]
-        which = int(odds > 0 and draw(machine, COIN) < odds)
-        large = table.actions[which, present, running, state.level, 0]
-        fill_to(machine, table.actions[which, present, running, state.level, 1])
+        large, small = _look_up(machine, plan, running)
+        fill_to(machine, small)
         while running < large:
             large_ends[running] = start_large(machine)
             running += 1
 
-        small, small_end = earliest(machine.ends, state.level)
-        first, large_end = earliest(large_ends, running)
+        next_small, small_end = earliest(machine.ends, state.level)
+        next_large, large_end = earliest(large_ends, running)
         state.now = min(small_end, large_end, state.next_arrival)
         if state.now == small_end:
             state.level -= 1
-            machine.ends[small] = machine.ends[state.level]
+            machine.ends[next_small] = machine.ends[state.level]
         elif state.now == large_end:
             running -= 1
-            large_ends[first] = large_ends[running]
+            large_ends[next_large] = large_ends[running]
             state.cost += state.now
             state.present -= 1
             if not state.present:

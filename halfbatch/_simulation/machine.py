@@ -1,7 +1,8 @@
 """The simulated machine, and the moves that policies are made of.
 
-There is no event queue. While a level is held, servers do not interact, so each runs on its own
-to the deadline. Times count from the start of the current cycle, which keeps them small.
+There is no event queue. While a level is held, servers do not interact, so each runs
+on its own to the deadline. Times count from the start of the current cycle, which
+keeps them small.
 """
 
 from functools import cache
@@ -21,12 +22,10 @@ from halfbatch._simulation.ziggurat import fill_exponential
 
 BLOCK = 65536  # draws per call into Python: few calls, yet within the processor's cache
 _SHORT_BLOCK = 1024  # draws per compiled refill, which stay in its fastest cache
-GAP, LARGE, SMALL, COIN = range(
-    4
-)  # streams of draws, and the first three also kinds of log row
-GAP_AGAIN = (
-    4  # the same gaps, drawn as jobs start: arrival times need no queue to hold them
-)
+# Streams of draws. The first three are also kinds of log row.
+GAP, LARGE, SMALL, COIN = range(4)
+# The same gaps, drawn as jobs start, so that arrival times need no queue to hold them.
+GAP_AGAIN = 4
 
 STATE = np.dtype(
     [
@@ -66,9 +65,7 @@ class Machine(NamedTuple):
     tree_end: Any  # a tournament over `ends`: the earliest end below each node...
     tree_server: Any  # ...and whose it is
     log: Any  # rows of (kind, start, end); empty unless a timeline is recorded
-    bins: (
-        Any  # counts of response times, in units of large_mean; empty unless asked for
-    )
+    bins: Any  # counts of response times over large_mean; empty unless asked for
     refill: Any  # calls into Python to refill one stream of draws
     sample: Any  # the result of `sampler`
     stop: Any  # one flag, which another thread may raise
@@ -84,7 +81,7 @@ def _sample(generator: Any, out: Any, scale: float, squarings: int) -> None:
 
 @cache
 def sampler() -> Any:
-    """`fill_exponential` behind a pointer, which halves the time to compile a kernel."""
+    """`fill_exponential` behind a pointer, with which kernels compile much sooner."""
     if INTERPRETED:
         return None
     signature = "void(CPointer(uint64), CPointer(float64), float64, int64)"
@@ -186,11 +183,12 @@ def fill_to(machine: Machine, level: int) -> None:
 
 @inlined
 def hold(machine: Machine, servers: int, until: float) -> None:
-    """Keep the first `servers` busy until `until`. Nearly all jobs pass through this loop."""
+    """Keep the first `servers` busy until `until`. Nearly all jobs pass here."""
     state, ends, server = machine.state, machine.ends, 0
     while server < servers:
         if not len(machine.log):
-            # The fast lane: free of calls, so it stays in registers until the draws run out.
+            # The fast lane: free of calls, so it stays in registers until the draws
+            # run out.
             cursor = state.cursor[SMALL]
             while server < servers:
                 end = ends[np.uint64(server)]
@@ -229,7 +227,10 @@ def _heapify(heap: Any, size: int) -> None:
 
 @inlined
 def time_at_level(machine: Machine, level: int) -> float:
-    """When the level falls to `level` if nothing is admitted. Moves the survivors to the front."""
+    """When the level falls to `level` if nothing is admitted.
+
+    Moves the survivors to the front.
+    """
     ends, reached = machine.ends, machine.state.now
     _heapify(ends, level)
     for server in range(level, machine.state.level):
@@ -245,17 +246,15 @@ def time_at_level(machine: Machine, level: int) -> float:
 def replace_in_order(machine: Machine, count: int, until: float) -> bool:
     """Replace the next `count` small jobs to end. False if `until` came first.
 
-    A tournament tree finds each next job. It compares the times' bit patterns, which sort as the
-    times do, because integers can be selected with no branch to mispredict.
+    A tournament tree finds each next job. It compares the times' bit patterns, which
+    sort as the times do, because integers can be selected with no branch to mispredict.
     """
     ends, soonest, owner = machine.ends, machine.tree_end, machine.tree_server
     leaves, one = len(soonest) // 2, np.uint64(1)
     for server in range(leaves):
         end = ends[server] if server < machine.state.level else np.inf
-        soonest[leaves + server], owner[leaves + server] = (
-            np.float64(end).view(np.int64),
-            server,
-        )
+        soonest[leaves + server] = np.float64(end).view(np.int64)
+        owner[leaves + server] = server
     for parent in range(leaves - 1, 0, -1):
         winner = np.uint64(2 * parent + (soonest[2 * parent + 1] < soonest[2 * parent]))
         soonest[parent], owner[parent] = soonest[winner], owner[winner]

@@ -4,7 +4,6 @@ Eight bits of the mantissa make every bin narrower than 0.4% of the values in it
 """
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,8 @@ DROPPED_BITS = 15
 BINS = 2 ** (31 - DROPPED_BITS)
 
 
-def read_levels(quantiles: Any) -> list[float]:
+def read_levels(quantiles: Iterable[float] | None) -> list[float]:
+    """Check the `quantiles` argument of `simulate`."""
     if quantiles is None:
         return []
     validate.instance("quantiles", quantiles, Iterable, "a list such as [0.95, 0.99]")
@@ -28,15 +28,12 @@ def read_levels(quantiles: Any) -> list[float]:
 
 
 def quantile(counts: NDArray[np.int64], level: float) -> float:
-    """Interpolates within the bin that holds the quantile."""
+    """The quantile at `level` of a histogram, interpolated within its bin."""
     cumulative = counts.cumsum()
     rank = level * cumulative[-1]
     index = int(np.searchsorted(cumulative, rank))
-    edges = (np.array([index, index + 1], dtype=np.int32) << DROPPED_BITS).view(
-        np.float32
-    )
-    return (
-        float(np.interp(rank - cumulative[index], [-counts[index], 0], edges))
-        if index
-        else 0.0
-    )
+    if index == 0:
+        return 0.0
+    edge_bits = np.array([index, index + 1], dtype=np.int32) << DROPPED_BITS
+    edges = edge_bits.view(np.float32)
+    return float(np.interp(rank - cumulative[index], [-counts[index], 0], edges))

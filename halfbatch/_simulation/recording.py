@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _MAX_EVENTS = 1_000_000
 @storable
 @dataclass(frozen=True)
 class Job:
+    """One job of a `Timeline`, which says what the fields mean."""
+
     large: bool
     arrival: float | None
     start: float
@@ -32,13 +35,21 @@ class Job:
 @storable
 @dataclass(frozen=True)
 class Timeline:
-    """The `jobs` of a run in order of start, and the `renewals` at which its cycles end.
+    """The `jobs` of a run in order of start, and the `renewals` that end its cycles.
 
-    A job has `large`, `arrival` (None if it is small), `start`, `end` and its `servers`.
+    A job has `large`, `arrival` (None if it is small), `start`, `end` and `servers`.
     """
 
     jobs: tuple[Job, ...]
     renewals: tuple[float, ...]
+
+
+class _Event(NamedTuple):
+    """A row of the machine's log: an arrival, or the start of a job."""
+
+    kind: int
+    start: float
+    end: float
 
 
 def timeline(
@@ -46,7 +57,8 @@ def timeline(
 ) -> Timeline:
     """Simulate a few cycles and record which job ran when on which servers.
 
-    One seed gives every policy the same large jobs. The limit is a million starts and arrivals.
+    One seed gives every policy the same large jobs. The limit is a million starts and
+    arrivals.
 
     Examples
     --------
@@ -57,56 +69,63 @@ def timeline(
     """
     check_pair(system, policy)
     cycles = validate.whole("cycles", cycles, 1, _MAX_EVENTS // 2)
-    sources = random_sources(
-        system, np.random.SeedSequence(validate.whole("seed", seed, 0))
-    )
-    return record(system, policy, cycles, sources)
+    seed = validate.whole("seed", seed, 0)
+    sources = random_sources(system, np.random.SeedSequence(seed))
+    return record(system, policy, cycles=cycles, sources=sources)
 
 
 def record(
-    system: System, policy: Policy, cycles: int, sources: Sequence[Source]
+    system: System, policy: Policy, *, cycles: int, sources: Sequence[Source]
 ) -> Timeline:
-    rows: list[tuple[int, float, float]] = []
-    renewals = [0.0]
-    plan = prepare(system, policy, progress=True)
+    """`timeline`, with the draws given."""
+    prepared = prepare(system, policy, progress=True)
+    events: list[_Event] = []
+    renewals = []
+    now = 0.0
     try:
-        runner = Runner(system, plan, sources, log_rows=_MAX_EVENTS)
+        runner = Runner(system, prepared, sources, log_rows=_MAX_EVENTS)
         for _ in range(cycles):
-            offset = (
-                0 if isinstance(policy, Controller) else renewals[-1]
-            )  # whose clock runs on
-            renewals.append(renewals[-1] + float(runner.run(1)[LENGTH, 0]))
-            logged = runner.machine.log[
-                len(rows) : runner.machine.state["logged"]
-            ].tolist()
-            rows += [
-                (int(kind), offset + start, offset + end) for kind, start, end in logged
-            ]
+            # A controller's clock runs on, and the others restart with each cycle.
+            origin = 0 if isinstance(policy, Controller) else now
+            now += float(runner.run(cycles=1)[LENGTH, 0])
+            renewals.append(now)
+            rows = runner.machine.log[len(events) : runner.machine.state["logged"]]
+            for kind, start, end in rows.tolist():
+                events.append(_Event(int(kind), origin + start, origin + end))
     except Stopped:
-        hint = f", and check that {policy} does not starve the large jobs"
-        raise ValueError(
-            f"a timeline holds at most {_MAX_EVENTS:,} events; lower cycles from {cycles}, "
-            f"or use simulate{hint if isinstance(policy, Controller) else ''}"
-        ) from None
-    return Timeline(_place(system, rows), tuple(renewals[1:]))
+        raise _too_long(policy, cycles) from None
+    return Timeline(_place(system, events), tuple(renewals))
 
 
-def _place(system: System, rows: list[tuple[int, float, float]]) -> tuple[Job, ...]:
+def _too_long(policy: Policy, cycles: int) -> ValueError:
+    text = (
+        f"a timeline holds at most {_MAX_EVENTS:,} events; lower cycles from {cycles}, "
+        "or use simulate"
+    )
+    if isinstance(policy, Controller):
+        text += f", and check that {policy} does not starve the large jobs"
+    return ValueError(text)
+
+
+def _place(system: System, events: list[_Event]) -> tuple[Job, ...]:
     """Give each job the lowest free servers; the kernels only count them."""
-    arrivals = iter([start for kind, start, _ in rows if kind == GAP])
-    free = list(range(system.n))
-    busy: list[tuple[float, tuple[int, ...]]] = []
+    arrivals = (event.start for event in events if event.kind == GAP)
+    starts = [event for event in events if event.kind != GAP]
+    starts.sort(key=lambda event: (event.start, event.end))
+    free = list(range(system.n))  # a heap
+    busy: list[tuple[float, tuple[int, ...]]] = []  # a heap of (end, servers)
     jobs = []
-    for kind, start, end in sorted(rows, key=lambda row: row[1:]):
-        if kind == GAP:
-            continue
+    for kind, start, end in starts:
         large = kind == LARGE
         need = system.b if large else 1
-        # A job that crosses a renewal has its end rounded twice, so it may seem a hair late.
+        # A job that crosses a renewal has its end rounded twice, so it may seem a hair
+        # late. Its servers are then taken because they are needed.
         while busy and (busy[0][0] <= start or len(free) < need):
-            for server in heapq.heappop(busy)[1]:
+            _, released = heapq.heappop(busy)
+            for server in released:
                 heapq.heappush(free, server)
         servers = tuple(heapq.heappop(free) for _ in range(need))
         heapq.heappush(busy, (end, servers))
-        jobs.append(Job(large, next(arrivals) if large else None, start, end, servers))
+        arrival = next(arrivals) if large else None
+        jobs.append(Job(large, arrival, start, end, servers))
     return tuple(jobs)

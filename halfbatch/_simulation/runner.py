@@ -1,28 +1,25 @@
-"""One sample path: feeds the kernels with draws and with the policy as arrays."""
+"""One sample path: builds a machine, feeds it draws, and calls the policy's kernel.
+
+Compiled code calls back into Python through ctypes, which would swallow an exception.
+So a callback stores its error and raises the stop flag. The kernel then raises
+`Stopped`, and the runner raises the stored error in its place.
+"""
 
 import copy
 import ctypes
 import weakref
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from halfbatch._model.controller import Controller
-from halfbatch._model.policies import (
-    Convoy,
-    EarlyClearing,
-    FixedSmall,
-    LevelPolicy,
-    Policy,
-    StatePolicy,
-    flatten,
-)
+from halfbatch._model.policies import Policy, StatePolicy
 from halfbatch._model.sizes import Floats
 from halfbatch._model.system import System
 from halfbatch._simulation import controlled, kernels, percentiles
-from halfbatch._simulation.compiling import INTERPRETED, announcing
+from halfbatch._simulation.compiling import INTERPRETED, announcing, empty_record
 from halfbatch._simulation.machine import (
     BLOCK,
     COIN,
@@ -32,162 +29,178 @@ from halfbatch._simulation.machine import (
     Stopped,
     sampler,
 )
+from halfbatch._simulation.plans import CONVOY, KIND, Plan, StatePlan, encode
 from halfbatch._simulation.sources import CompiledSource, Source, random_sources
 
 CYCLES_PER_CALL = 16384
 NO_LIMIT = 2**62
 _Refill = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 
-
-class Plan(NamedTuple):
-    parts: Any  # per mixture component: kind, count, and level or first rule
-    part_odds: Any
-    rules: Any  # where each (waiting, level) rule begins in `options`
-    options: Any  # target and delay
-    option_odds: Any
+Prepared = Plan | StatePolicy | Controller  # a policy, ready for any number of runners
 
 
-class Table(NamedTuple):
-    actions: Any
-    second: Any
-    large_ends: Any
-
-
-def encode(system: System, policy: Policy) -> Plan | StatePolicy | Controller:
+def prepare(system: System, policy: Policy, *, progress: bool) -> Prepared:
+    """Encode `policy`, and compile its kernel on this thread, which Ctrl-C reaches."""
+    prepared: Prepared
     if isinstance(policy, StatePolicy | Controller):
-        return policy
-    parts, rules, options = [], [0], []
-    option_odds: list[float] = []
-    weights, policies = zip(*flatten(policy), strict=True)
-    for part in policies:
-        if isinstance(part, Convoy):
-            parts.append((kernels.CONVOY, part.k, part._level(system)))
-        elif isinstance(part, EarlyClearing):
-            parts.append((kernels.EARLY, part.k, part._level(system)))
-        elif isinstance(part, FixedSmall):
-            parts.append(
-                (kernels.FIXED if part.idle else kernels.FIXED_BUSY, part.n1, 0)
-            )
-        elif isinstance(part, LevelPolicy):
-            parts.append((kernels.LEVELS, part._depth, len(rules) - 1))
-            for waiting, level in np.ndindex(part._depth, system.n + 1):
-                choice = part._choice(waiting, level)
-                options += [(max(to.level, system.spare), to.after) for to, _ in choice]
-                option_odds.extend(np.cumsum([weight for _, weight in choice]))
-                rules.append(len(options))
-        else:
-            raise TypeError(f"policy must be one of halfbatch's policies, got {part!r}")
-    return Plan(
-        np.array(parts, dtype=np.int64),
-        np.cumsum(weights),
-        np.array(rules, dtype=np.int64),
-        np.array(options, dtype=np.int64).reshape(-1, 2),
-        np.array(option_odds, dtype=np.float64),
-    )
+        prepared = policy
+    else:
+        prepared = encode(system, policy)
+    sources = random_sources(system, np.random.SeedSequence(0))
+    with announcing(progress):
+        Runner(system, prepared, sources).run(cycles=0)
+    return prepared
+
+
+class _Failures:
+    """The errors of a runner's callbacks."""
+
+    def __init__(self, stop: NDArray[np.bool_]) -> None:
+        self.errors: list[BaseException] = []
+        self._stop = stop
+
+    def add(self, error: BaseException) -> None:
+        self.errors.append(error)
+        self._stop[0] = True
 
 
 class Runner:
-    """A machine that can be run on, a block of cycles at a time."""
+    """A machine that can be run on, a block of cycles at a time.
+
+    Parameters
+    ----------
+    sources
+        The gaps between arrivals, the large sizes, the small sizes and the coins.
+    stop
+        A flag with which another thread can end the run.
+    log_rows
+        Room for the events of a timeline.
+    binned
+        Whether response times are counted in `machine.bins`.
+    """
 
     def __init__(
         self,
         system: System,
-        plan: Plan | StatePolicy | Controller,
+        policy: Prepared,
         sources: Sequence[Source],
+        *,
         stop: NDArray[np.bool_] | None = None,
         log_rows: int = 0,
         binned: bool = False,
     ) -> None:
-        # Uncompiled, the kernels need a record whose fields are attributes in Python too.
-        state = np.empty(1, (np.record, STATE) if INTERPRETED else STATE)[0]
-        for name in set(STATE.names or ()) - {
-            "draws"
-        }:  # zeroing those would dwarf a short run
-            state[name] = BLOCK if name == "cursor" else 0
-        state["large_mean"] = system.large_mean
-        if binned or isinstance(plan, Controller):
-            state["tracking"], sources = True, [*sources, copy.deepcopy(sources[GAP])]
-        stop = np.zeros(1, dtype=bool) if stop is None else stop
-        self._draws, failures, fillers = state["draws"], [], {}
-        # A ctypes callback lives until the next garbage collection; it must not keep the draws.
-        draws: Any = weakref.ref(self._draws)
-        for stream, source in enumerate(sources):
-            if isinstance(source, CompiledSource):
-                for name, value in source._asdict().items():
-                    state[name][stream] = value
-            else:
-                fillers[stream] = source
-
-        def fail(error: BaseException) -> None:
-            failures.append(error)
-            stop[0] = True
-
-        def refill(stream: int) -> None:
-            try:
-                fillers[stream](draws()[stream])
-            except BaseException as error:  # ctypes would swallow it, Ctrl-C included
-                fail(error)
-
-        self._failures, self._policy = failures, plan
+        if stop is None:
+            stop = np.zeros(1, dtype=bool)
+        self._policy = policy
+        self._failures = _Failures(stop)
         self._out = np.empty((4, CYCLES_PER_CALL))
-        tree = np.empty((2, 2 << (system.n - 1).bit_length()), dtype=np.int64)
-        log = np.empty((log_rows, 3))
-        bins = np.zeros(percentiles.BINS * binned, dtype=np.int64)
+
+        state = _starting_state(system)
+        if binned or isinstance(policy, Controller):
+            state["tracking"] = True
+            sources = [*sources, copy.deepcopy(sources[GAP])]  # as GAP_AGAIN
+        self._draws = state["draws"]
+        refill = _attach_sources(state, sources, self._draws, self._failures.add)
+
+        leaves = 1 << (system.n - 1).bit_length()
         self.machine = Machine(
-            state,
-            np.empty(system.n),
-            tree[0],
-            tree[1],
-            log,
-            bins,
-            _Refill(refill),
-            sampler(),
-            stop,
+            state=state,
+            ends=np.empty(system.n),
+            tree_end=np.empty(2 * leaves, dtype=np.int64),
+            tree_server=np.empty(2 * leaves, dtype=np.int64),
+            log=np.empty((log_rows, 3)),
+            bins=np.zeros(percentiles.BINS if binned else 0, dtype=np.int64),
+            refill=refill,
+            sample=sampler(),
+            stop=stop,
         )
-        self._plan: Plan | Table | controlled.Control
-        if isinstance(plan, Controller):
-            fillers[COIN](entropy := np.empty(4))
-            rng = np.random.default_rng(entropy.view(np.uint64))
-            self._kernel = controlled.run_controlled
-            self._plan = controlled.connect(system, plan, rng, fail)
-        elif isinstance(plan, StatePolicy):
-            self._kernel = kernels.run_table
-            self._plan = Table(plan._actions, plan._second, np.empty(system.slots))
-        else:
-            self._kernel, self._plan = kernels.run_cycles, plan
-            if all(plan.parts[:, 0] == kernels.CONVOY):
-                self._kernel = kernels.run_convoys
+        if isinstance(policy, Plan):  # the others decide what the spare servers do
             state["spare"] = system.spare
+        self._kernel, self._orders = self._choose_kernel(system, sources)
         self._call(kernels.start_up)
 
-    def run(self, cycles: int, arrivals: int = NO_LIMIT) -> Floats:
-        """Rows of cost, large jobs, small jobs and length, with a column for each cycle run."""
+    def run(self, *, cycles: int = NO_LIMIT, arrivals: int = NO_LIMIT) -> Floats:
+        """Run whole cycles until either count is reached, or CYCLES_PER_CALL.
+
+        Gives rows of cost, large jobs, small jobs and length, with a column for each
+        cycle. The next call overwrites them.
+        """
         cycles = min(cycles, CYCLES_PER_CALL)
-        return self._out[
-            :, : self._call(self._kernel, self._plan, self._out, cycles, arrivals)
-        ]
+        done = self._call(self._kernel, self._orders, self._out, cycles, arrivals)
+        return self._out[:, :done]
+
+    def _choose_kernel(
+        self, system: System, sources: Sequence[Source]
+    ) -> tuple[Any, Any]:
+        """The policy's kernel, and the policy in the form that this kernel reads."""
+        policy = self._policy
+        if isinstance(policy, Controller):
+            rng = _generator_from(sources[COIN])
+            control = controlled.connect(system, policy, rng, self._failures.add)
+            return controlled.run_controlled, control
+        if isinstance(policy, StatePolicy):
+            large_ends = np.empty(system.slots)
+            plan = StatePlan(policy._actions, policy._second, large_ends)
+            return kernels.run_state_policy, plan
+        if np.all(policy.parts[:, KIND] == CONVOY):
+            return kernels.run_convoys, policy
+        return kernels.run_cycles, policy
 
     def _call(self, kernel: Any, *arguments: Any) -> Any:
+        errors = self._failures.errors
         try:
-            with np.errstate(
-                over="ignore" if INTERPRETED else None
-            ):  # the generator wraps round
+            # The generator's words wrap round, which uncompiled NumPy warns about.
+            with np.errstate(over="ignore" if INTERPRETED else None):
                 return kernel(self.machine, *arguments)
         except Stopped:
             if isinstance(self._policy, Controller) and self.machine.state["fault"]:
-                self._failures.append(
-                    controlled.complaint(self._policy, self.machine.state)
-                )
-            if not self._failures:
+                errors.append(controlled.complaint(self._policy, self.machine.state))
+            if not errors:
                 raise
-        raise self._failures.pop()  # outside the handler, so that it keeps its own context
+        raise errors.pop()  # outside the handler, so that it keeps its own context
 
 
-def prepare(
-    system: System, policy: Policy, progress: bool
-) -> Plan | StatePolicy | Controller:
-    """Encode `policy`, and compile its kernel on this thread, where Ctrl-C can reach it."""
-    plan = encode(system, policy)
-    with announcing(progress):
-        Runner(system, plan, random_sources(system, np.random.SeedSequence(0))).run(0)
-    return plan
+def _starting_state(system: System) -> Any:
+    state = empty_record(STATE)
+    for name in STATE.names or ():
+        if name != "draws":  # zeroing those would dwarf a short run
+            state[name] = 0
+    state["cursor"] = BLOCK  # so every stream begins with a refill
+    state["large_mean"] = system.large_mean
+    return state
+
+
+def _attach_sources(
+    state: Any,
+    sources: Sequence[Source],
+    draws: Floats,
+    fail: Callable[[BaseException], None],
+) -> Any:
+    """Put the compiled sources in `state`, and give a callback that serves the rest."""
+    in_python = {}
+    for stream, source in enumerate(sources):
+        if isinstance(source, CompiledSource):
+            state["generator"][stream] = source.generator
+            state["scale"][stream] = source.scale
+            state["squarings"][stream] = source.squarings
+        else:
+            in_python[stream] = source
+
+    # A callback lives until the next garbage collection, so it must not keep the draws.
+    weak_draws: Any = weakref.ref(draws)
+
+    def refill(stream: int) -> None:
+        try:
+            in_python[stream](weak_draws()[stream])
+        except BaseException as error:  # Ctrl-C included
+            fail(error)
+
+    return _Refill(refill)
+
+
+def _generator_from(coins: Source) -> np.random.Generator:
+    """A controller's own generator, seeded by the first few coins."""
+    assert not isinstance(coins, CompiledSource)
+    entropy = np.empty(4)
+    coins(entropy)
+    return np.random.default_rng(entropy.view(np.uint64))

@@ -1,10 +1,12 @@
-"""Streams of draws. The kernels consume them in blocks and never know the distribution."""
+"""Streams of draws. Kernels consume them in blocks, and never know their shape."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from halfbatch._model.sizes import (
     Deterministic,
@@ -22,16 +24,14 @@ _SQUARINGS = {0.5: 1, 0.25: 2}  # Weibull shapes that need no general power
 
 
 class CompiledSource(NamedTuple):
-    """Scaled exponentials, squared some number of times, which the kernels draw themselves."""
+    """Scaled exponentials, perhaps squared, which the kernels draw themselves."""
 
-    generator: Any
+    generator: NDArray[np.uint64]  # the four words of SFC64
     scale: float
     squarings: int
 
 
-Source = (
-    CompiledSource | Callable[[Floats], object]
-)  # the callable overwrites its argument
+Source = CompiledSource | Callable[[Floats], object]  # which overwrites its argument
 
 
 def random_sources(system: System, seed: np.random.SeedSequence) -> list[Source]:
@@ -50,29 +50,26 @@ def random_sources(system: System, seed: np.random.SeedSequence) -> list[Source]
 def _source(size: Size, rng: np.random.Generator, mean: float) -> Source:
     words = rng.bit_generator.state["state"]["state"]
     if size.memoryless:
-        return CompiledSource(words, mean, 0)
+        return CompiledSource(words, scale=mean, squarings=0)
     if isinstance(size, Weibull) and size.shape in _SQUARINGS:
-        return CompiledSource(
-            words, (mean * size._scale) ** size.shape, _SQUARINGS[size.shape]
-        )
+        scale = (mean * size._scale) ** size.shape
+        return CompiledSource(words, scale=scale, squarings=_SQUARINGS[size.shape])
     return partial(fill, size, rng, mean)
 
 
 def fill(size: Size, rng: np.random.Generator, mean: float, out: Floats) -> None:
+    """Overwrite `out` with sizes of this shape and mean."""
     if isinstance(size, Weibull):
         np.power(rng.standard_exponential(out=out), 1 / size.shape, out=out)
         out *= mean * size._scale
     elif isinstance(size, LogNormal):
-        np.exp(
-            rng.normal(np.log(mean) - size._sigma**2 / 2, size._sigma, out.size),
-            out=out,
-        )
+        centre = np.log(mean) - size._sigma**2 / 2
+        np.exp(rng.normal(centre, size._sigma, out.size), out=out)
     elif isinstance(size, Empirical):
         np.multiply(rng.choice(size._values, out.size), mean, out=out)
     elif isinstance(size, Distribution):
-        np.multiply(
-            size._frozen.rvs(out.size, random_state=rng), mean / size._mean, out=out
-        )
+        draws = size._frozen.rvs(out.size, random_state=rng)
+        np.multiply(draws, mean / size._mean, out=out)
     elif isinstance(size, Deterministic):
         out.fill(mean)
     else:
@@ -80,10 +77,18 @@ def fill(size: Size, rng: np.random.Generator, mean: float, out: Floats) -> None
 
 
 def repeating(values: Floats) -> Source:
-    """A source that plays `values` in order, over and over. A deep copy keeps its own place."""
-    return partial(_play, values, [0])
+    """A source that plays `values` in order, over and over."""
+    return _Repeating(values)
 
 
-def _play(values: Floats, position: list[int], out: Floats) -> None:
-    out[:] = values[(position[0] + np.arange(out.size)) % values.size]
-    position[0] += out.size
+@dataclass
+class _Repeating:
+    """Not a closure, so that a deep copy keeps its own place."""
+
+    values: Floats
+    position: int = 0
+
+    def __call__(self, out: Floats) -> None:
+        places = self.position + np.arange(out.size)
+        out[:] = self.values[places % self.values.size]
+        self.position += out.size

@@ -1,7 +1,8 @@
-"""Exponential draws inside compiled code: the ziggurat method on NumPy's SFC64 bit stream.
+"""Exponential draws in compiled code: the ziggurat method on NumPy's SFC64 bit stream.
 
-NumPy's own sampler costs more than the rest of the simulation, because it reaches its bit
-generator through a function pointer. Here the generator's four words stay in registers.
+NumPy's own sampler costs more than the rest of the simulation, because it reaches its
+bit generator through a function pointer. Here the generator's four words stay in
+registers.
 """
 
 import math
@@ -11,7 +12,8 @@ import numpy as np
 
 from halfbatch._simulation.compiling import compiled, inlined
 
-_TAIL = 7.69711747013105  # with this start of the tail, 256 layers of equal area cover exp(-x)
+# With this start of the tail, 256 layers of equal area cover exp(-x).
+_TAIL = 7.69711747013105
 _UNIT = 2.0**-53
 
 

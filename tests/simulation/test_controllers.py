@@ -27,11 +27,9 @@ class MyConvoy(hb.Controller):
     def decide(self, view):
         present = view.waiting + view.large_running
         self.serving = present >= self.k or (self.serving and present > 0)
-        return (
-            hb.Action(self.spare, start_large=True)
-            if self.serving
-            else hb.Action(self.n)
-        )
+        if self.serving:
+            return hb.Action(self.spare, start_large=True)
+        return hb.Action(self.n)
 
 
 @dataclass
@@ -84,10 +82,8 @@ class Rule(hb.Controller):
 def test_a_controller_for_the_convoy_agrees_with_its_exact_value(
     other, controller, policy
 ):
-    run, exact = (
-        hb.simulate(other, controller, cycles=15_000, seed=1),
-        hb.evaluate(other, policy),
-    )
+    run = hb.simulate(other, controller, cycles=15_000, seed=1)
+    exact = hb.evaluate(other, policy)
     assert run.method == "batch means"
     assert_agrees(run, exact)
     assert run.cycle_length == pytest.approx(exact.cycle_length, rel=0.03)
@@ -110,7 +106,7 @@ def test_timers_agree_with_the_vacation_formula(timer, exact, percentile):
 
 
 class Tabled(hb.Controller):
-    """Eight servers, of which a large job needs two and small jobs get what is left."""
+    """Eight servers. A large job needs two, and small jobs get what is left."""
 
     def decide(self, view):
         return hb.Action(
@@ -124,10 +120,8 @@ def test_several_large_jobs_at_once_agree_with_a_markov_chain():
         for q, s, m in itertools.product(range(70), range(5), range(9))
         if s <= q and 2 * s + m <= 8
     ]
-    index, rates = (
-        {state: i for i, state in enumerate(states)},
-        np.zeros((len(states),) * 2),
-    )
+    index = {state: i for i, state in enumerate(states)}
+    rates = np.zeros((len(states), len(states)))
     for (q, s, m), row in zip(states, rates, strict=True):
         events = [
             (2, (min(q + 1, 69), s, m)),
@@ -139,9 +133,8 @@ def test_several_large_jobs_at_once_agree_with_a_markov_chain():
             row[index[present, running, max(level, 8 - 2 * present)]] += rate
         row[index[q, s, m]] -= row.sum()
     rates[:, 0] = 1
-    present, _, level = np.linalg.solve(rates.T, np.eye(len(states))[0]) @ np.array(
-        states
-    )
+    stationary = np.linalg.solve(rates.T, np.eye(len(states))[0])
+    present, _, level = stationary @ np.array(states)
     run = hb.simulate(hb.System(8, 2, 0.5, b=2), Tabled(), arrivals=150_000, seed=3)
     assert_agrees(run, hb.Performance(present / 2, level / 2, 0, 0, 0))
 
@@ -150,9 +143,8 @@ def test_several_large_jobs_at_once_agree_with_a_markov_chain():
 def test_a_machine_that_is_never_free_of_large_jobs_still_finishes():
     wide = hb.System(n=1000, lam=60, mu=1, b=10)
     run = hb.simulate(wide, Rule(lambda _: hb.Action(100, True)), arrivals=50_000)
-    assert_agrees(
-        run, hb.Performance(1, 100, 0, 0, 0)
-    )  # M/M/90 at load 60 hardly ever queues
+    # M/M/90 at load 60 hardly ever queues.
+    assert_agrees(run, hb.Performance(1, 100, 0, 0, 0))
 
 
 def test_hand_worked_calls_and_jobs():
@@ -166,7 +158,7 @@ def test_hand_worked_calls_and_jobs():
 
     draws = ([1, 3, 99], [2, 1], [2, 5, 3, 9], [0.5])
     sources = [repeating(np.array(values, dtype=float)) for values in draws]
-    run = record(system(n=3, b=2), Rule(rule), 1, sources)
+    run = record(system(n=3, b=2), Rule(rule), cycles=1, sources=sources)
     # The job that ends at 2 is not replaced, as the controller is asked first.
     assert seen == [
         (0, 0, 0, 0, 0),
@@ -272,14 +264,10 @@ def test_a_controller_that_falls_slowly_behind_is_not_trusted():
 
     with pytest.warns(RuntimeWarning, match="too few to trust"):
         run = hb.simulate(system(), Rule(rule), arrivals=50_000)
-    assert (
-        shortfall(system(), Rule(rule), Totals(40, 10**6, np.array([5e6, 5e4, 0, 1e5])))
-        > 1
-    )
-    assert (
-        shortfall(system(), Rule(rule), Totals(40, 10**6, np.array([5e5, 5e4, 0, 1e5])))
-        < 1
-    )
+    long_queue = Totals(40, 10**6, np.array([5e6, 5e4, 0, 1e5]))
+    short_queue = Totals(40, 10**6, np.array([5e5, 5e4, 0, 1e5]))
+    assert shortfall(system(), Rule(rule), long_queue) > 1
+    assert shortfall(system(), Rule(rule), short_queue) < 1
     assert run.response_time > 20
 
 
@@ -327,7 +315,8 @@ LEVELS = [0.1, 0.5, 0.95, 0.99]
 )
 def test_percentiles_agree_with_mm1(policy, arrivals):
     run = hb.simulate(system(), policy, arrivals=arrivals, seed=4, quantiles=LEVELS)
-    # The 99th percentile is the noisiest: over seeds, its relative error is 6.4 / sqrt(arrivals).
+    # The 99th percentile is the noisiest: over seeds, its relative error is
+    # 6.4 / sqrt(arrivals).
     exact = stats.expon(scale=2).ppf(LEVELS)
     assert list(run.quantiles.values()) == pytest.approx(
         exact, rel=24 / math.sqrt(arrivals)

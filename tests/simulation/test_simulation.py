@@ -53,7 +53,8 @@ SYSTEMS = [
     ids=lambda _: "",
 )
 def test_simulator_agrees_with_closed_forms(seed, case):
-    run, exact = hb.simulate(*case, cycles=320_000, seed=seed), hb.evaluate(*case)
+    run = hb.simulate(*case, cycles=320_000, seed=seed)
+    exact = hb.evaluate(*case)
     assert_agrees(run, exact)
     assert run.cycle_length == pytest.approx(exact.cycle_length, rel=0.02)
 
@@ -69,14 +70,14 @@ def trace(other, policy, gaps, large, small):
     sources = [
         repeating(np.array(values, dtype=float)) for values in (gaps, large, small, [0])
     ]
-    run = record(other, policy, 1, sources)
-    return [
-        (job.arrival, job.start, job.end, job.servers) for job in run.jobs
-    ], run.renewals
+    run = record(other, policy, cycles=1, sources=sources)
+    jobs = [(job.arrival, job.start, job.end, job.servers) for job in run.jobs]
+    return jobs, run.renewals
 
 
 def test_hand_worked_convoy():
-    # Arrivals at 1, 3 and 6. Server 0 renews at 2; clearing ends at 5; the third job joins late.
+    # Arrivals at 1, 3 and 6. Server 0 renews at 2; clearing ends at 5; the third
+    # job joins late.
     jobs, renewals = trace(
         system(n=2), hb.Convoy(2), [1, 2, 3, 99], [1, 2, 1], [2, 4, 3]
     )
@@ -92,7 +93,8 @@ def test_hand_worked_convoy():
 
 
 def test_hand_worked_spare_server():
-    # The large job needs two servers, so it starts at 3 and leaves the longest small job running.
+    # The large job needs two servers, so it starts at 3 and leaves the longest
+    # small job running.
     jobs, _ = trace(system(n=3, b=2), hb.Convoy(1), [1, 99], [2], [2, 4, 3, 7])
     assert jobs == [
         (None, 0, 2, (0,)),
@@ -181,7 +183,8 @@ def test_draws_are_exponential_out_to_the_tail():
 @pytest.mark.slow
 def test_ctrl_c_stops_a_run_inside_one_endless_cycle():
     code = (
-        "import halfbatch as hb; s = hb.System(10, .5, 2); hb.simulate(s, hb.Convoy(1));"
+        "import halfbatch as hb; s = hb.System(10, .5, 2);"
+        "hb.simulate(s, hb.Convoy(1));"
         "print(flush=True); hb.simulate(s, hb.Convoy(10**14), cycles=1000)"
     )
     with subprocess.Popen(
@@ -212,7 +215,10 @@ def test_simulation_needs_no_writable_cache(tmp_path):
     environment = os.environ | dict.fromkeys(
         ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker)
     )
-    code = "import halfbatch as hb; print(hb.simulate(hb.System(10, .5, 2), hb.Convoy(1)).jobs)"
+    code = (
+        "import halfbatch as hb;"
+        "print(hb.simulate(hb.System(10, .5, 2), hb.Convoy(1)).jobs)"
+    )
     jobs = subprocess.check_output(
         [sys.executable, "-c", code], cwd=tmp_path, env=environment
     )

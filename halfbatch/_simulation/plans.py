@@ -1,0 +1,81 @@
+"""The built-in policies, written as arrays that a kernel can read."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from halfbatch._model.policies import (
+    Convoy,
+    EarlyClearing,
+    FixedSmall,
+    LevelPolicy,
+    Policy,
+    flatten,
+)
+from halfbatch._model.sizes import Floats
+from halfbatch._model.system import System
+
+CONVOY, EARLY, FIXED, FIXED_BUSY, LEVELS = range(5)  # kinds of part
+KIND, COUNT, LEVEL = range(3)  # columns of `parts`
+FIRST_RULE = LEVEL  # a LevelPolicy's use of that column
+TARGET, AFTER = range(2)  # columns of `options`
+
+
+class Plan(NamedTuple):
+    """A mixture of parts. A policy that is not mixed has one part."""
+
+    parts: NDArray[np.int64]  # the count is k, n1, or a LevelPolicy's depth
+    part_odds: Floats  # cumulative
+    rules: NDArray[np.int64]  # where each (waiting, level) rule begins in `options`
+    options: NDArray[np.int64]  # each is a LateDrop
+    option_odds: Floats  # cumulative within a rule
+
+
+class StatePlan(NamedTuple):
+    """A StatePolicy's tables, and room for the end times of its large jobs."""
+
+    actions: NDArray[np.int64]
+    second: Floats
+    large_ends: Floats
+
+
+def encode(system: System, policy: Policy) -> Plan:
+    """The plan of a policy that renews: any but a StatePolicy or a Controller."""
+    parts = []
+    weights = []
+    rules = [0]
+    options: list[tuple[int, int]] = []
+    option_odds: list[float] = []
+
+    def add_rules(levels: LevelPolicy) -> None:
+        for waiting, level in np.ndindex(levels._depth, system.n + 1):
+            odds = 0.0
+            for drop, weight in levels._choice(waiting, level):
+                odds += weight
+                options.append((max(drop.level, system.spare), drop.after))
+                option_odds.append(odds)
+            rules.append(len(options))
+
+    for weight, part in flatten(policy):
+        weights.append(weight)
+        if isinstance(part, Convoy):
+            parts.append((CONVOY, part.k, part._level(system)))
+        elif isinstance(part, EarlyClearing):
+            parts.append((EARLY, part.k, part._level(system)))
+        elif isinstance(part, FixedSmall):
+            kind = FIXED if part.idle else FIXED_BUSY
+            parts.append((kind, part.n1, 0))
+        elif isinstance(part, LevelPolicy):
+            first_rule = len(rules) - 1
+            parts.append((LEVELS, part._depth, first_rule))
+            add_rules(part)
+        else:
+            raise TypeError(f"policy must be one of halfbatch's policies, got {part!r}")
+    return Plan(
+        parts=np.array(parts, dtype=np.int64),
+        part_odds=np.cumsum(weights),
+        rules=np.array(rules, dtype=np.int64),
+        options=np.array(options, dtype=np.int64).reshape(-1, 2),
+        option_odds=np.array(option_odds, dtype=np.float64),
+    )
