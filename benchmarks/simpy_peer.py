@@ -3,7 +3,7 @@
 import math
 import random
 from collections.abc import Generator
-from typing import Any
+from typing import Any, Self
 
 import simpy
 
@@ -14,7 +14,7 @@ class ConvoyModel:
     """The (k, n)-convoy with exponential large jobs and Weibull small jobs."""
 
     def __init__(
-        self, n: int, lam: float, mu: float, shape: float, k: int, seed: int
+        self, n: int, lam: float, mu: float, shape: float, k: float, seed: int
     ) -> None:
         self.n = n
         self.lam = lam
@@ -29,7 +29,7 @@ class ConvoyModel:
         self.large_jobs = 0
         self.summed_response = 0.0
 
-    def run(self, cycles: int) -> "ConvoyModel":
+    def run(self, cycles: int) -> Self:
         self.env.process(self._arrivals())
         self.env.run(self.env.process(self._scheduler(cycles)))
         return self
@@ -56,3 +56,27 @@ class ConvoyModel:
                 yield self.env.timeout(self.random.expovariate(1))
                 self.large_jobs += 1
                 self.summed_response += self.env.now - arrival
+
+
+class AgeRuleModel(ConvoyModel):
+    """Clears at a small job's end, if the others' ages sum to under c * waiting."""
+
+    def __init__(
+        self, n: int, lam: float, mu: float, shape: float, c: float, seed: int
+    ) -> None:
+        super().__init__(n, lam, mu, shape, k=math.inf, seed=seed)
+        self.c = c
+        self.starts: list[float] = []  # of the running small jobs
+
+    def _server(self) -> Process:
+        while not self.gathered.triggered:
+            start = self.env.now
+            self.starts.append(start)
+            yield self.env.timeout(self.random.weibullvariate(self.scale, self.shape))
+            self.starts.remove(start)
+            self.small_jobs += 1
+            waiting = len(self.queue.items)
+            if waiting and not self.gathered.triggered:
+                ages = len(self.starts) * self.env.now - sum(self.starts)
+                if ages < self.c * waiting:
+                    self.gathered.succeed()

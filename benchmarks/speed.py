@@ -21,7 +21,7 @@ import numpy as np
 
 import halfbatch as hb
 from benchmarks import first_result
-from benchmarks.simpy_peer import ConvoyModel
+from benchmarks.simpy_peer import AgeRuleModel, ConvoyModel
 from halfbatch._model.controller import View
 from halfbatch._model.policies import Policy
 from halfbatch._simulation.estimation import quietly
@@ -49,6 +49,25 @@ class MyConvoy(hb.Controller):
         return hb.Action(level=self.n)
 
 
+@dataclass
+class AgeRule(hb.Controller):
+    """The rule of `AgeRuleModel`, as a user would write it."""
+
+    n: int
+    c: float
+    clearing = False
+
+    def decide(self, view: View) -> hb.Action:
+        if not view.waiting and not view.large_running:
+            self.clearing = False
+            return hb.Action(self.n)
+        if not self.clearing and view.level < self.n:  # a small job has just ended
+            self.clearing = sum(view.ages) < self.c * view.waiting
+        if self.clearing:
+            return hb.Action(0, start_large=True)
+        return hb.Action(self.n, wake_on_end=True)
+
+
 def ours(
     system: hb.System, policy: Policy, *, cycles: int, workers: int = 1
 ) -> Workload:
@@ -60,6 +79,12 @@ def ours(
 def simpy_convoy(*, shape: float = 1, n: int = 10) -> int:
     model = ConvoyModel(n, PAPER.lam, PAPER.mu, shape, CONVOY.k, seed=1)
     model.run(cycles=6000 // n)
+    return model.small_jobs + model.large_jobs
+
+
+def simpy_age_rule() -> int:
+    model = AgeRuleModel(PAPER.n, PAPER.lam, PAPER.mu, shape=0.5, c=1, seed=1)
+    model.run(cycles=1000)
     return model.small_jobs + model.large_jobs
 
 
@@ -149,6 +174,12 @@ def controller_rows() -> None:
             partial(simpy_convoy, n=1000),
             ours(replace(PAPER, n=1000), MyConvoy(1000), cycles=10_000),
             at_least=50,
+        ),
+        Ratio(
+            "Against SimPy's own: the age rule, shape 0.5",
+            simpy_age_rule,
+            ours(replace(PAPER, small=hb.Weibull(0.5)), AgeRule(10, c=1), cycles=8000),
+            at_least=1,
         ),
     ]
     print_ratios(ratios)

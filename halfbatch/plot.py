@@ -37,6 +37,12 @@ _MARKERS = "o^sDpvP<X>"
 _SERIES = "halfbatch-series"
 _LIMIT = "limiting throughput"
 _SMALL_JOB = {"label": "small job", "facecolor": "#b9d3ec", "edgecolor": "#1f5fa8"}
+_CANCELLED_JOB = {
+    "label": "cancelled",
+    "facecolor": "white",
+    "edgecolor": "#b2182b",
+    "hatch": "//////",
+}
 _LARGE_JOB = {"label": "large job", "facecolor": "#e08214", "edgecolor": "white"}
 
 
@@ -143,7 +149,8 @@ def timeline(
 ) -> Axes:
     """Which job ran when on which server, up to the time `until` or the run's end.
 
-    `run` comes from ``halfbatch.timeline``. Triangles mark the arrivals of large jobs.
+    `run` comes from ``halfbatch.timeline``. Triangles mark the arrivals of large jobs,
+    and a cancelled job is hatched.
     """
     if not hasattr(run, "renewals"):
         raise TypeError(f"run must come from halfbatch.timeline, got {run!r:.80}")
@@ -152,7 +159,11 @@ def timeline(
     ax = _axes(ax, height=3)
 
     shown = [job for job in run.jobs if job.start < until]
-    _draw_jobs(ax, [job for job in shown if not job.large], _SMALL_JOB)
+    small = [job for job in shown if not job.large and not job.cancelled]
+    cancelled = [job for job in shown if job.cancelled]
+    _draw_jobs(ax, small, _SMALL_JOB)
+    if cancelled:
+        _draw_jobs(ax, cancelled, _CANCELLED_JOB)
     _draw_jobs(ax, [job for job in shown if job.large], _LARGE_JOB)
     arrivals = [
         job.arrival
@@ -164,7 +175,7 @@ def timeline(
     ax.set(xlim=(0, until), ylim=(0.4, 1.08 * n + 0.7), yticks=sorted({1, n}))
     ax.set(xlabel="time", ylabel="server")
     ax.grid(False)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     return ax
 
 

@@ -64,6 +64,9 @@ class Estimate(Performance):
         False if the run was too short for its intervals to be trusted.
     quantiles
         For each level asked for, that quantile of the large jobs' response time.
+    cancellations
+        Small jobs that a `Controller` cancelled, per unit time. They count in neither
+        `throughput` nor `jobs`.
     """
 
     response_time_ci: tuple[float, float]
@@ -74,6 +77,7 @@ class Estimate(Performance):
     method: str
     reliable: bool
     quantiles: dict[float, float] = field(default_factory=dict, hash=False)
+    cancellations: float = 0.0
 
 
 def from_cycle(

@@ -62,11 +62,11 @@ def compile_to_pointer(function: Callable[..., Any], signature: str) -> Any:
         return numba.cfunc(signature)(function).ctypes
 
 
-def empty_record(dtype: np.dtype[Any]) -> Any:
-    """A record, not yet filled in, whose fields a kernel reads as attributes."""
+def empty_records(dtype: np.dtype[Any], count: int) -> Any:
+    """Records, not yet filled in, whose fields a kernel reads as attributes."""
     if INTERPRETED:
-        return np.empty(1, (np.record, dtype))[0]
-    return np.empty(1, dtype)[0]
+        return np.empty(count, (np.record, dtype))
+    return np.empty(count, dtype)
 
 
 @contextmanager

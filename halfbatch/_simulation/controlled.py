@@ -1,212 +1,269 @@
-"""Running a `Controller`: a compiled loop that calls into Python only to ask for an action.
+"""The kernel of a `Controller`: a loop that calls Python only to ask for an action.
 
-The clock never restarts here, so that a controller wakes at exactly the time that it named.
+The clock never restarts here, so that a controller wakes at exactly the time it named.
+
+Every size is drawn when its job starts, and none may show before the job ends. Finding
+when a drop ends leaves the jobs in an order that depends on their sizes. To a
+controller that only counts jobs this is harmless: it changes which of some independent
+draws goes where, and its seeded results rest on that. Once a controller reads ages,
+wakes on ends or cancels, the run turns `blind`, and that search works on a copy.
 """
 
-import copy
-import math
-from collections.abc import Callable
-from ctypes import CFUNCTYPE, c_double, c_int64
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from halfbatch._model.controller import Action, Controller, View
-from halfbatch._model.system import System
+from halfbatch._model.sizes import Floats
+from halfbatch._simulation import small_jobs
 from halfbatch._simulation.compiling import compiled, inlined
+from halfbatch._simulation.intervals import COST, LARGE_JOBS, LENGTH, SMALL_JOBS
 from halfbatch._simulation.machine import (
     Machine,
     Stopped,
     arrive,
     earliest,
-    fill_to,
-    hold,
     start_large,
-    time_at_level,
 )
 
-_LONGEST_CYCLE = (
-    1000  # large jobs. With a small b, or some controllers, none is ever the last.
-)
+# In large jobs. With a small b, or with some controllers, none is ever the last.
+_LONGEST_CYCLE = 1000
 _MAX_WAITING = 100_000
-_MANY_WAITING, _MAX_PASSING = (
-    1000,
-    500_000_000,
-)  # a big machine would take hours to queue more
-_MAX_WAKES = 10_000
-_STARVED, _RESTLESS, _TOO_LATE = 1, 2, 3
-_Ask = CFUNCTYPE(None, c_double, c_int64, c_double, c_int64, c_int64)
+# A big machine would take hours to queue that many, so it gives up at these two.
+_MANY_WAITING = 1000
+_MAX_PASSING = 500_000_000
+MAX_WAKES = 10_000
+MAX_RESTARTS = 100
+
+STARVED, RESTLESS, RESTARTING, TOO_LATE = range(1, 5)  # faults
+LEVEL, START_LARGE, WAKE_AT, WAKE_ON_END, CANCEL = range(5)  # places in an action
+
+BOOKS = np.dtype(
+    [
+        ("running", "i8"),  # large jobs
+        ("began", "f8"),  # when this cycle did
+        ("started", "i8"),  # large jobs, in this cycle...
+        ("responses", "f8"),  # ...and their summed response times
+        ("reported", "i8"),  # small jobs, in all earlier cycles
+        ("blind", "?"),  # whether the order of the small jobs must hide their sizes
+        ("reordered", "?"),  # whether it has ever depended on them
+        # The rest catch a run that would never end.
+        ("admitted_at_start", "i8"),  # `state.admitted` when a large job last started
+        ("admitted_at_cancel", "i8"),
+        ("wakes", "i8"),
+        ("wakes_since", "f8"),
+        ("restarts", "i8"),
+        ("restarts_since", "f8"),
+        ("fault", "i8"),
+    ],
+    align=True,
+)
 
 
 class Control(NamedTuple):
+    """What this kernel needs beside the machine."""
+
     ask: Any  # calls into Python, which writes...
-    action: Any  # ...the level, start_large and wake_at here
-    large_ends: Any
+    action: Floats  # ...the answer here
+    books: Any  # one BOOKS record
+    jobs: Any  # the running small jobs, as `small_jobs` keeps them
+    scratch: Any  # room for a copy of them
+    ages: Floats  # theirs, written for each question once the run is blind
+    large_ends: Floats
     b: int
     tick: float  # the system's shortest mean time
 
 
-def connect(
-    system: System,
-    controller: Controller,
-    rng: np.random.Generator,
-    fail: Callable[[BaseException], None],
-) -> Control:
-    """A fresh copy of `controller`, as the kernel calls it."""
-    try:
-        decide = copy.deepcopy(controller).decide
-    except TypeError as error:
-        raise TypeError(
-            f"each run needs its own deep copy of {controller}: {error}"
-        ) from None
-    action, n = np.zeros(3), system.n
-    answer: Any = memoryview(action.data)
-
-    def ask(
-        now: float, waiting: int, oldest_wait: float, running: int, level: int
-    ) -> None:
-        try:
-            view = View(now, waiting, oldest_wait, running, level, rng)
-            chosen = decide(view)
-            if not isinstance(chosen, Action):
-                raise TypeError(
-                    f"{controller} must return an Action, got {chosen!r} for {view}"
-                )
-            if chosen.level > n:
-                raise ValueError(
-                    f"level must be from 0 to n = {n}, but {controller} gave {chosen}"
-                )
-            answer[2] = math.inf if chosen.wake_at is None else chosen.wake_at
-            answer[1], answer[0] = chosen.start_large, chosen.level
-        except BaseException as error:  # ctypes would swallow it
-            fail(error)
-
-    tick = min(1 / system.lam, 1 / system.mu, system.large_mean)
-    return Control(_Ask(ask), action, np.empty(system.slots), system.b, tick)
-
-
-def complaint(controller: Controller, state: Any) -> ValueError:
-    """Why the kernel gave up."""
-    reasons = {
-        _STARVED: f"starves the large jobs: {state['present'] - state['running']:,} are waiting. "
-        "They start only while start_large is True, and once the level leaves b servers free",
-        _RESTLESS: f"woke {_MAX_WAKES:,} times while the clock all but stood still. "
-        "wake_at is a time, not a delay: give a later one than view.now, or None",
-        _TOO_LATE: "has run so long that rounding would blur the shortest jobs. Shorten the run",
-    }
-    return ValueError(
-        f"at time {state['now']:.6g}, {controller} {reasons[state['fault']]}"
-    )
-
-
 @inlined
-def _give_up(machine: Machine, fault: int) -> None:
-    machine.state.fault = fault
+def _give_up(books: Any, fault: int) -> None:
+    books.fault = fault
     raise Stopped
 
 
 @inlined
-def _ask(machine: Machine, control: Any) -> None:
-    state = machine.state
-    waiting = state.present - state.running
-    passing = state.admitted - state.admitted_before
+def _check_progress(state: Any, books: Any, tick: float) -> None:
+    waiting = state.present - books.running
+    passing = state.admitted - books.admitted_at_start
     if waiting > _MAX_WAITING or (waiting > _MANY_WAITING and passing > _MAX_PASSING):
-        _give_up(machine, _STARVED)
-    if state.now > 1e12 * control.tick:
-        _give_up(machine, _TOO_LATE)
-    control.action[0] = -1
-    wait = state.now - state.oldest if waiting else 0.0
-    control.ask(state.now, waiting, wait, state.running, state.level)
-    if control.action[0] < 0 or machine.stop[0]:
+        _give_up(books, STARVED)
+    if state.now > 1e12 * tick:
+        _give_up(books, TOO_LATE)
+
+
+@inlined
+def _count_wake(state: Any, books: Any, tick: float) -> None:
+    books.wakes += 1
+    if books.wakes == MAX_WAKES:
+        if state.now - books.wakes_since < 1e-4 * tick + 1e-11 * state.now:
+            _give_up(books, RESTLESS)
+        books.wakes = 0
+        books.wakes_since = state.now
+
+
+@inlined
+def _count_restart(state: Any, books: Any, tick: float) -> None:
+    """Before a cancellation: count it, if jobs have started since the last one."""
+    if state.now - books.restarts_since > 1e-9 * tick + 1e-13 * state.now:
+        books.restarts = 0
+        books.restarts_since = state.now
+    if state.admitted > books.admitted_at_cancel:
+        books.restarts += 1
+        books.admitted_at_cancel = state.admitted
+    if books.restarts == MAX_RESTARTS:
+        _give_up(books, RESTARTING)
+
+
+@inlined
+def _ask(machine: Machine, control: Control) -> None:
+    """Have the controller write its next action."""
+    state = machine.state
+    books = control.books
+    if books.blind:
+        for place in range(state.level):
+            control.ages[place] = state.now - control.jobs[place].start
+    waiting = state.present - books.running
+    oldest_wait = state.now - state.oldest if waiting else 0.0
+    control.action[LEVEL] = -1  # which stays if the call fails
+    control.ask(state.now, waiting, oldest_wait, books.running, state.level)
+    if control.action[LEVEL] < 0 or machine.stop[0]:
         raise Stopped
 
 
 @inlined
-def _keep_after(ends: Any, count: int, now: float) -> int:
-    """Move the jobs that run beyond `now` to the front, and count them."""
-    kept = 0
-    for index in range(count):
-        ends[kept] = ends[index]
-        kept += ends[index] > now
-    return kept
+def _start_large_jobs(machine: Machine, control: Control) -> None:
+    """Start as many as wait and fit."""
+    state = machine.state
+    books = control.books
+    room = (len(control.jobs) - state.level) // control.b
+    while books.running < min(state.present, room):
+        arrival = state.oldest
+        end = start_large(machine)
+        control.large_ends[books.running] = end
+        books.running += 1
+        books.started += 1
+        books.responses += end - arrival
+        books.admitted_at_start = state.admitted
 
 
 @inlined
-def _follow(machine: Machine, control: Any, wake_at: float) -> None:
-    """Follow the action until the controller must be asked again."""
-    state, n, b = machine.state, len(machine.ends), control.b
-    level, serve = int(control.action[0]), control.action[1] > 0
+def _time_at_level(state: Any, control: Control, level: int) -> float:
+    """When the level falls to `level`, if nothing is admitted."""
+    jobs = control.jobs
+    if level > 0 and control.books.blind:
+        for place in range(state.level):
+            control.scratch[place] = jobs[place]
+        jobs = control.scratch
+    elif level > 0:
+        control.books.reordered = True
+    return small_jobs.time_at_level(jobs, state.level, level)
+
+
+@inlined
+def _follow(machine: Machine, control: Control, deadline: float) -> None:
+    """Follow the action until the controller must be asked again.
+
+    Each turn of the loop ends there, or where a waiting large job comes to fit.
+    """
+    state = machine.state
+    books = control.books
+    jobs = control.jobs
+    serving = control.action[START_LARGE] > 0
     while True:
-        while serve and state.running < min(state.present, (n - state.level) // b):
-            arrived = state.oldest
-            end = control.large_ends[state.running] = start_large(machine)
-            state.responses += end - arrived
-            state.running += 1
-            state.started += 1
-            state.admitted_before = state.admitted
-        held = min(level, n - b * state.running)
-        fill_to(machine, held)
-        until = min(
-            earliest(control.large_ends, state.running)[1], state.next_arrival, wake_at
-        )
-        # The level at which a waiting large job would start. Even a held level dips by one.
-        fits = (
-            n - b * (state.running + 1)
-            if serve and state.present > state.running
-            else -1
-        )
+        if serving:
+            _start_large_jobs(machine, control)
+        free_of_large = len(jobs) - control.b * books.running
+        held = min(int(control.action[LEVEL]), free_of_large)
+        small_jobs.fill_to(machine, jobs, held)
         dropping = state.level > held
-        if dropping or 0 <= fits == held - 1:
-            state.now = min(
-                until, time_at_level(machine, max(held, fits) if dropping else fits)
-            )
-        else:
-            hold(
-                machine, held, np.nextafter(until, -np.inf)
-            )  # one that ends just then must wait
+
+        fits = -1  # the level at which a waiting large job would start, if any would
+        if serving and state.present > books.running:
+            fits = free_of_large - control.b
+        # Even a held level dips by one, between a job's end and its replacement.
+        fits_in_a_dip = 0 <= fits == held - 1
+
+        _, large_end = earliest(control.large_ends, books.running)
+        until = min(large_end, state.next_arrival, deadline)
+        if control.action[WAKE_ON_END]:
+            until = min(until, small_jobs.first_end(jobs, state.level))
             state.now = until
-        state.level = _keep_after(machine.ends, state.level, state.now)
-        if state.now == until or (dropping and state.level <= held):
+        elif dropping or fits_in_a_dip:
+            target = max(held, fits) if dropping else fits
+            state.now = min(until, _time_at_level(state, control, target))
+        else:
+            # A job that ends just at `until` is replaced only after the question.
+            small_jobs.hold(machine, jobs, np.nextafter(until, -np.inf))
+            state.now = until
+        small_jobs.remove_ended(machine, jobs)
+
+        drop_is_over = dropping and state.level <= held
+        if state.now == until or drop_is_over:
             return
+
+
+@inlined
+def _end_large_jobs(state: Any, books: Any, ends: Floats) -> int:
+    """Remove the large jobs that have ended, and count them."""
+    kept = 0
+    for place in range(books.running):
+        ends[kept] = ends[place]
+        kept += ends[place] > state.now
+    ended = books.running - kept
+    books.running = kept
+    state.present -= ended
+    return ended
+
+
+@inlined
+def _close_cycle(state: Any, books: Any, out: Floats, cycle: int) -> int:
+    """Report the cycle, and return the number of its large jobs."""
+    # A small job counts as it starts, unless this run has shown that it may never end.
+    completed = state.admitted
+    if state.cancelled:
+        completed -= state.cancelled + state.level
+    started = books.started
+    out[COST, cycle] = books.responses
+    out[LARGE_JOBS, cycle] = started
+    out[SMALL_JOBS, cycle] = completed - books.reported
+    out[LENGTH, cycle] = state.now - books.began
+    state.cycles += 1
+    state.arrivals += started
+
+    books.reported = completed
+    books.began = state.now
+    books.responses = 0.0
+    books.started = 0
+    return started
 
 
 @compiled
 def run_controlled(
-    machine: Machine, control: Any, out: Any, cycles: int, arrivals: int
+    machine: Machine, control: Control, out: Floats, cycles: int, arrivals: int
 ) -> int:
-    """`run_cycles` for a Controller. A cycle ends with its last large job."""
+    """`kernels.run_cycles` for a Controller. A cycle ends with its last large job."""
     state = machine.state
-    cycle = wakes = 0
-    began = watched_from = state.now
+    books = control.books
+    cycle = 0
     while cycle < cycles and arrivals > 0:
+        _check_progress(state, books, control.tick)
         _ask(machine, control)
-        # Moving on by one rounding step lets `oldest_wait >= limit` come true when it is due.
-        wake_at = max(control.action[2], np.nextafter(state.now, np.inf))
-        _follow(machine, control, wake_at)
-        wakes += state.now == wake_at
-        if wakes == _MAX_WAKES:
-            if state.now - watched_from < 1e-4 * control.tick + 1e-11 * state.now:
-                _give_up(machine, _RESTLESS)
-            wakes, watched_from = 0, state.now
 
-        ended = state.running - _keep_after(
-            control.large_ends, state.running, state.now
-        )
-        state.running -= ended
-        state.present -= ended
+        # Moving on by one rounding step lets `oldest_wait >= limit` come true when due.
+        wake_at = max(control.action[WAKE_AT], np.nextafter(state.now, np.inf))
+        deadline = wake_at
+        level = int(control.action[LEVEL])
+        if control.action[CANCEL] and state.level > level:
+            _count_restart(state, books, control.tick)
+            small_jobs.cancel_to(machine, control.jobs, level)  # `ask` sorted them
+            deadline = state.now  # the drop has reached its level
+        _follow(machine, control, deadline)
+        if state.now == wake_at:
+            _count_wake(state, books, control.tick)
+
+        ended = _end_large_jobs(state, books, control.large_ends)
         while state.next_arrival <= state.now:
             arrive(machine)
-        if (
-            ended
-            and state.started
-            and (not state.present or state.started >= _LONGEST_CYCLE)
-        ):
-            out[0, cycle], out[1, cycle] = state.responses, state.started
-            out[2, cycle], out[3, cycle] = state.admitted, state.now - began
-            arrivals -= state.started
-            state.arrivals += state.started
-            state.cycles += 1
-            state.admitted_before -= state.admitted
-            began, state.responses, state.started, state.admitted = state.now, 0.0, 0, 0
+        cycle_is_over = not state.present or books.started >= _LONGEST_CYCLE
+        if ended and books.started and cycle_is_over:
+            arrivals -= _close_cycle(state, books, out, cycle)
             cycle += 1
     return cycle

@@ -100,10 +100,12 @@ def simulate(
         progress=progress,
     )
     if not run.reliable:
+        unit = "cycles" if arrivals is None else "arrivals"
+        length = getattr(run, unit)
         _warn(
-            f"{run.cycles:,} cycles are too few to trust the 95% intervals at this "
-            f"load and these sizes; run about {math.ceil(run.cycles * shortfall):.3g} "
-            "cycles or more"
+            f"{length:,} {unit} are too few to trust the 95% intervals at this load "
+            f"and these sizes; run about {math.ceil(length * shortfall):.3g} {unit} "
+            "or more"
         )
     extreme = [q for q in run.quantiles if min(q, 1 - q) * run.arrivals < 50]
     if extreme:
@@ -336,12 +338,14 @@ def _first_error(futures: list[Future[Totals]]) -> BaseException | None:
 def advance(runner: Runner, *, length: int, by_arrivals: bool) -> Totals:
     """Run `length` cycles, or as many as hold `length` arrivals. Each is a unit."""
     totals = Totals()
+    cancelled_before = runner.cancelled
     if by_arrivals:
         while (left := length - int(totals.sums[LARGE_JOBS])) > 0:
             totals.add_cycles(runner.run(arrivals=left))
     else:
         while (left := length - totals.cycles) > 0:
             totals.add_cycles(runner.run(cycles=left))
+    totals.cancelled = runner.cancelled - cancelled_before
     return totals
 
 
@@ -374,4 +378,5 @@ def summarise(totals: Totals, *, batched: bool, reliable: bool) -> Estimate:
         jobs=int(totals.sums[LARGE_JOBS] + totals.sums[SMALL_JOBS]),
         method="batch means" if batched else "regenerative",
         reliable=reliable,
+        cancellations=float(totals.cancelled / totals.sums[LENGTH]),
     )

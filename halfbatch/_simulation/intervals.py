@@ -22,6 +22,7 @@ class Totals:
     cycles: int = 0
     sums: Floats = field(default_factory=lambda: np.zeros(4))
     products: Floats = field(default_factory=lambda: np.zeros((4, 4)))
+    cancelled: int = 0  # small jobs
 
     def add_cycles(self, columns: Floats) -> None:
         """Add a unit for each column that a runner gave."""
@@ -36,6 +37,7 @@ class Totals:
         self.cycles += other.cycles
         self.sums += other.sums
         self.products += other.products
+        self.cancelled += other.cancelled
 
     def as_batch(self) -> "Totals":
         """The same sums as a single unit."""

@@ -26,6 +26,8 @@ _SHORT_BLOCK = 1024  # draws per compiled refill, which stay in its fastest cach
 GAP, LARGE, SMALL, COIN = range(4)
 # The same gaps, drawn as jobs start, so that arrival times need no queue to hold them.
 GAP_AGAIN = 4
+# A fourth kind of log row. It has the time, and then the number of the small job.
+CANCELLED = 3
 
 STATE = np.dtype(
     [
@@ -40,6 +42,7 @@ STATE = np.dtype(
         ("present", "i8"),  # large jobs that have arrived and not ended
         ("arrived", "i8"),
         ("admitted", "i8"),
+        ("cancelled", "i8"),  # small jobs, in the whole run so far
         ("level", "i8"),
         ("spare", "i8"),
         ("logged", "i8"),
@@ -48,12 +51,6 @@ STATE = np.dtype(
         ("tracking", "?"),  # whether `oldest` is kept up
         ("oldest", "f8"),  # arrival time of the next large job to start
         ("large_mean", "f8"),
-        # The rest serve controllers alone.
-        ("running", "i8"),
-        ("started", "i8"),  # large jobs, in this cycle...
-        ("responses", "f8"),  # ...and their summed response times
-        ("admitted_before", "i8"),  # `admitted` when the last of them started
-        ("fault", "i8"),
     ],
     align=True,
 )
@@ -119,7 +116,7 @@ def draw(machine: Machine, stream: int) -> float:
 
 
 @inlined
-def _note(machine: Machine, kind: int, start: float, end: float) -> None:
+def note(machine: Machine, kind: int, start: float, end: float) -> None:
     if len(machine.log):
         row = machine.state.logged
         if row == len(machine.log):
@@ -134,7 +131,7 @@ def start_job(machine: Machine, kind: int, at: float) -> float:
     end = at + draw(machine, kind)
     if kind == SMALL:
         machine.state.admitted += 1
-    _note(machine, kind, at, end)
+    note(machine, kind, at, end)
     return end
 
 
@@ -169,7 +166,7 @@ def arrive(machine: Machine) -> float:
     state.cost -= at
     state.present += 1
     state.arrived += 1
-    _note(machine, GAP, at, at)
+    note(machine, GAP, at, at)
     return at
 
 

@@ -11,7 +11,7 @@ from halfbatch._model.controller import Controller
 from halfbatch._model.policies import Policy, check_pair
 from halfbatch._model.system import System
 from halfbatch._simulation.intervals import LENGTH
-from halfbatch._simulation.machine import GAP, LARGE, Stopped
+from halfbatch._simulation.machine import CANCELLED, GAP, LARGE, SMALL, Stopped
 from halfbatch._simulation.runner import Runner, prepare
 from halfbatch._simulation.sources import Source, random_sources
 from halfbatch._support import validate
@@ -30,6 +30,7 @@ class Job:
     start: float
     end: float
     servers: tuple[int, ...]
+    cancelled: bool = False
 
 
 @storable
@@ -38,6 +39,7 @@ class Timeline:
     """The `jobs` of a run in order of start, and the `renewals` that end its cycles.
 
     A job has `large`, `arrival` (None if it is small), `start`, `end` and `servers`.
+    If a controller cancelled it, `cancelled` is True and `end` is when that happened.
     """
 
     jobs: tuple[Job, ...]
@@ -45,7 +47,7 @@ class Timeline:
 
 
 class _Event(NamedTuple):
-    """A row of the machine's log: an arrival, or the start of a job."""
+    """A row of the machine's log: an arrival, a job's start, or a cancellation."""
 
     kind: int
     start: float
@@ -57,8 +59,8 @@ def timeline(
 ) -> Timeline:
     """Simulate a few cycles and record which job ran when on which servers.
 
-    One seed gives every policy the same large jobs. The limit is a million starts and
-    arrivals.
+    One seed gives every policy the same large jobs. The limit is a million starts,
+    arrivals and cancellations.
 
     Examples
     --------
@@ -107,10 +109,20 @@ def _too_long(policy: Policy, cycles: int) -> ValueError:
     return ValueError(text)
 
 
+def _jobs_as_they_ran(events: list[_Event]) -> list[_Event]:
+    """One event for each job. A cancelled one takes that kind, and its earlier end."""
+    large = [event for event in events if event.kind == LARGE]
+    small = [event for event in events if event.kind == SMALL]
+    for kind, time, number in events:
+        if kind == CANCELLED:
+            small[int(number)] = _Event(CANCELLED, small[int(number)].start, time)
+    return large + small
+
+
 def _place(system: System, events: list[_Event]) -> tuple[Job, ...]:
     """Give each job the lowest free servers; the kernels only count them."""
     arrivals = (event.start for event in events if event.kind == GAP)
-    starts = [event for event in events if event.kind != GAP]
+    starts = _jobs_as_they_ran(events)
     starts.sort(key=lambda event: (event.start, event.end))
     free = list(range(system.n))  # a heap
     busy: list[tuple[float, tuple[int, ...]]] = []  # a heap of (end, servers)
@@ -127,5 +139,5 @@ def _place(system: System, events: list[_Event]) -> tuple[Job, ...]:
         servers = tuple(heapq.heappop(free) for _ in range(need))
         heapq.heappush(busy, (end, servers))
         arrival = next(arrivals) if large else None
-        jobs.append(Job(large, arrival, start, end, servers))
+        jobs.append(Job(large, arrival, start, end, servers, kind == CANCELLED))
     return tuple(jobs)

@@ -18,8 +18,8 @@ from halfbatch._model.controller import Controller
 from halfbatch._model.policies import Policy, StatePolicy
 from halfbatch._model.sizes import Floats
 from halfbatch._model.system import System
-from halfbatch._simulation import controlled, kernels, percentiles
-from halfbatch._simulation.compiling import INTERPRETED, announcing, empty_record
+from halfbatch._simulation import asking, controlled, kernels, percentiles
+from halfbatch._simulation.compiling import INTERPRETED, announcing, empty_records
 from halfbatch._simulation.machine import (
     BLOCK,
     COIN,
@@ -129,6 +129,11 @@ class Runner:
         done = self._call(self._kernel, self._orders, self._out, cycles, arrivals)
         return self._out[:, :done]
 
+    @property
+    def cancelled(self) -> int:
+        """The small jobs cancelled so far."""
+        return int(self.machine.state["cancelled"])
+
     def _choose_kernel(
         self, system: System, sources: Sequence[Source]
     ) -> tuple[Any, Any]:
@@ -136,7 +141,7 @@ class Runner:
         policy = self._policy
         if isinstance(policy, Controller):
             rng = _generator_from(sources[COIN])
-            control = controlled.connect(system, policy, rng, self._failures.add)
+            control = asking.connect(system, policy, rng=rng, fail=self._failures.add)
             return controlled.run_controlled, control
         if isinstance(policy, StatePolicy):
             large_ends = np.empty(system.slots)
@@ -153,15 +158,16 @@ class Runner:
             with np.errstate(over="ignore" if INTERPRETED else None):
                 return kernel(self.machine, *arguments)
         except Stopped:
-            if isinstance(self._policy, Controller) and self.machine.state["fault"]:
-                errors.append(controlled.complaint(self._policy, self.machine.state))
+            if isinstance(self._policy, Controller) and self._orders.books["fault"]:
+                state, books = self.machine.state, self._orders.books
+                errors.append(asking.complaint(self._policy, state, books))
             if not errors:
                 raise
         raise errors.pop()  # outside the handler, so that it keeps its own context
 
 
 def _starting_state(system: System) -> Any:
-    state = empty_record(STATE)
+    state = empty_records(STATE, 1)[0]
     for name in STATE.names or ():
         if name != "draws":  # zeroing those would dwarf a short run
             state[name] = 0

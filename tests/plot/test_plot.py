@@ -13,6 +13,7 @@ import pytest
 import halfbatch as hb
 from halfbatch import explore, plot
 from tests.helpers import pair, system
+from tests.simulation.test_ages_and_cancelling import CutOff
 
 
 @pytest.fixture(autouse=True)
@@ -93,6 +94,16 @@ def test_the_timeline_draws_each_job_on_its_own_servers():
         assert area == pytest.approx(
             sum((j.end - j.start) * len(j.servers) for j in jobs)
         )
+
+
+def test_cancelled_jobs_look_different_and_end_when_cancelled():
+    run = hb.timeline(system(), CutOff(k=1, m=2), cycles=3)
+    drawn = {boxes.get_label(): boxes for boxes in plot.timeline(run).collections}
+    assert drawn["cancelled"].get_hatch() and not drawn["small job"].get_hatch()
+    ends = [path.get_extents().x1 for path in drawn["cancelled"].get_paths()]
+    assert len(ends) == 6
+    assert set(ends) <= {job.start for job in run.jobs if job.large}
+    assert sum(len(boxes.get_paths()) for boxes in drawn.values()) == len(run.jobs)
 
 
 def test_what_is_not_a_result_is_refused():

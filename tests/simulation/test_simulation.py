@@ -1,5 +1,6 @@
 import itertools
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -60,7 +61,7 @@ def test_simulator_agrees_with_closed_forms(seed, case):
 
 
 def test_batch_means_agree_where_the_answer_is_known():
-    # A shape this close to 1 is exponential to the eye, yet takes the batch-means route.
+    # A shape this close to 1 is as good as exponential, yet takes batch means.
     run = hb.simulate(system(b=8, small=hb.Weibull(1 + 1e-9)), hb.Convoy(2), seed=5)
     assert run.method == "batch means"
     assert_agrees(run, hb.evaluate(system(b=8), hb.Convoy(2)))
@@ -159,6 +160,18 @@ def test_intervals_cover_95_percent():
 def test_short_runs_warn(changes, cycles):
     with pytest.warns(RuntimeWarning, match="too few to trust"):
         assert not hb.simulate(system(**changes), hb.Convoy(1), cycles=cycles).reliable
+
+
+@pytest.mark.parametrize("unit", ["cycles", "arrivals"])
+def test_the_warning_speaks_in_the_unit_given_and_its_advice_works(unit):
+    with pytest.warns(RuntimeWarning) as caught:
+        run = hb.simulate(system(), hb.Convoy(3), **{unit: 2000})
+    (warning,) = caught
+    assert warning.filename == __file__
+    text = str(warning.message)
+    assert text.startswith(f"{getattr(run, unit):,} {unit} are too few")
+    advised = float(re.search(rf"run about (\S+) {unit} or more", text)[1])
+    assert hb.simulate(system(), hb.Convoy(3), **{unit: round(1.2 * advised)}).reliable
 
 
 @np.errstate(over="ignore")

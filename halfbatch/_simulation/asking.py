@@ -1,0 +1,156 @@
+"""The Python side of a controller's run: views go in, and actions come out."""
+
+import copy
+import math
+import struct
+from collections.abc import Callable
+from ctypes import CFUNCTYPE, c_double, c_int64
+from typing import Any
+
+import numpy as np
+
+from halfbatch._model.controller import Action, Controller, View
+from halfbatch._model.system import System
+from halfbatch._simulation import controlled
+from halfbatch._simulation.compiling import empty_records
+from halfbatch._simulation.small_jobs import JOB, sort_by_start
+
+_Ask = CFUNCTYPE(None, c_double, c_int64, c_double, c_int64, c_int64)
+_write_action = struct.Struct("5d").pack_into
+_new_tuple = tuple.__new__
+
+
+def connect(
+    system: System,
+    controller: Controller,
+    *,
+    rng: np.random.Generator,
+    fail: Callable[[BaseException], None],
+) -> controlled.Control:
+    """A fresh copy of `controller`, as the kernel calls it. `fail` gets its errors."""
+    asker = _Asker(system.n, controller, rng=rng, fail=fail)
+    return controlled.Control(
+        ask=_Ask(asker.ask),
+        action=asker.action,
+        books=asker.books,
+        jobs=asker.jobs,
+        scratch=empty_records(JOB, system.n),
+        ages=asker.ages,
+        large_ends=np.empty(system.slots),
+        b=system.b,
+        tick=min(1 / system.lam, 1 / system.mu, system.large_mean),
+    )
+
+
+class _Asker:
+    """Puts the kernel's questions to a controller, over arrays that both share."""
+
+    def __init__(
+        self,
+        n: int,
+        controller: Controller,
+        *,
+        rng: np.random.Generator,
+        fail: Callable[[BaseException], None],
+    ) -> None:
+        try:
+            self._decide = copy.deepcopy(controller).decide
+        except TypeError as error:
+            raise TypeError(
+                f"each run needs its own deep copy of {controller}: {error}"
+            ) from None
+        self._controller = controller
+        self._n = n
+        self._rng = rng
+        self._fail = fail
+
+        self.action = np.zeros(5)
+        self.books = empty_records(controlled.BOOKS, 1)[0]
+        for name in controlled.BOOKS.names or ():
+            self.books[name] = 0
+        self.jobs = empty_records(JOB, n)
+        self.ages = np.empty(n)
+        # The same again, in forms that are several times quicker to reach from Python.
+        self._action = self.action.data
+        self._ages: Any = self.ages.data
+        self._blind = False
+
+    def ask(
+        self, now: float, waiting: int, oldest_wait: float, running: int, level: int
+    ) -> None:
+        """Write the controller's action. A run calls this millions of times."""
+        try:
+            fields = (now, waiting, oldest_wait, running, level, self._rng)
+            view = _new_tuple(View, fields)  # at half the cost of View(*fields)
+            view._read_ages = self._read_ages
+            chosen = self._decide(view)
+            view._read_ages = None
+
+            if not isinstance(chosen, Action) or chosen.level > self._n:
+                raise self._refusal(chosen, view)
+            if not self._blind and (chosen.wake_on_end or chosen.cancel):
+                self._turn_blind(view)
+            if chosen.cancel and 0 < chosen.level < level:
+                sort_by_start(self.jobs[:level])  # the kernel cancels from the back
+            _write_action(
+                self._action,
+                0,
+                chosen.level,
+                chosen.start_large,
+                math.inf if chosen.wake_at is None else chosen.wake_at,
+                chosen.wake_on_end,
+                chosen.cancel,
+            )
+        except BaseException as error:  # ctypes would swallow it
+            self._fail(error)
+
+    def _read_ages(self, view: View) -> tuple[float, ...]:
+        if not self._blind:
+            self._turn_blind(view)
+        ages = self._ages[: view.level].tolist()
+        ages.sort(reverse=True)
+        return tuple(ages)
+
+    def _turn_blind(self, view: View) -> None:
+        """From now on the kernel keeps the ages, and an order that hides the sizes."""
+        self._blind = True
+        self.books["blind"] = True
+        running = self.jobs[: view.level]
+        if self.books["reordered"]:
+            sort_by_start(running)
+        self.ages[: view.level] = view.now - running["start"]
+
+    def _refusal(self, chosen: object, view: View) -> Exception:
+        if not isinstance(chosen, Action):
+            return TypeError(
+                f"{self._controller} must return an Action, got {chosen!r} for {view}"
+            )
+        return ValueError(
+            f"level must be from 0 to n = {self._n}, "
+            f"but {self._controller} gave {chosen}"
+        )
+
+
+def complaint(controller: Controller, state: Any, books: Any) -> ValueError:
+    """Why the kernel gave up."""
+    waiting = state["present"] - books["running"]
+    reasons = {
+        controlled.STARVED: (
+            f"starves the large jobs: {waiting:,} are waiting. They start only while "
+            "start_large is True, and once the level leaves b servers free"
+        ),
+        controlled.RESTLESS: (
+            f"woke {controlled.MAX_WAKES:,} times while the clock all but stood still. "
+            "wake_at is a time, not a delay: give a later one than view.now, or None"
+        ),
+        controlled.RESTARTING: (
+            f"cancelled and restarted small jobs {controlled.MAX_RESTARTS} times while "
+            "the clock all but stood still. Let the jobs that it starts run for a while"
+        ),
+        controlled.TOO_LATE: (
+            "has run so long that rounding would blur the shortest jobs. "
+            "Shorten the run"
+        ),
+    }
+    reason = reasons[books["fault"]]
+    return ValueError(f"at time {state['now']:.6g}, {controller} {reason}")

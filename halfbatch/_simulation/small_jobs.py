@@ -1,0 +1,147 @@
+"""The machine's moves for a controller, which must know when each small job began.
+
+The running jobs fill the first `state.level` places of an array of JOB records. Their
+order decides which job gets which draw, and only `time_at_level` changes it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from halfbatch._simulation.compiling import inlined
+from halfbatch._simulation.machine import (
+    BLOCK,
+    CANCELLED,
+    SMALL,
+    Machine,
+    note,
+    start_job,
+)
+
+# `number` counts the small jobs whose sizes were drawn before this one's.
+JOB = np.dtype([("start", "f8"), ("end", "f8"), ("number", "i8")], align=True)
+
+
+def sort_by_start(jobs: Any) -> None:
+    """Put the oldest first. The order, ties included, then owes nothing to sizes."""
+    jobs[:] = jobs.take(np.lexsort((jobs["number"], jobs["start"])))
+
+
+@inlined
+def _start(machine: Machine, job: Any, at: float) -> None:
+    job.start = at
+    job.number = machine.state.admitted
+    job.end = start_job(machine, SMALL, at)
+
+
+@inlined
+def fill_to(machine: Machine, jobs: Any, level: int) -> None:
+    state = machine.state
+    while state.level < level:
+        _start(machine, jobs[state.level], state.now)
+        state.level += 1
+
+
+@inlined
+def cancel_to(machine: Machine, jobs: Any, level: int) -> None:
+    """Cancel the last jobs in the array, until `level` are left."""
+    state = machine.state
+    while state.level > level:
+        state.level -= 1
+        state.cancelled += 1
+        note(machine, CANCELLED, state.now, float(jobs[state.level].number))
+
+
+@inlined
+def remove_ended(machine: Machine, jobs: Any) -> None:
+    state = machine.state
+    kept = 0
+    for place in range(state.level):
+        jobs[np.uint64(kept)] = jobs[np.uint64(place)]
+        kept += jobs[np.uint64(place)].end > state.now
+    state.level = kept
+
+
+@inlined
+def first_end(jobs: Any, count: int) -> float:
+    first = np.inf
+    for place in range(count):
+        first = min(first, jobs[place].end)
+    return first
+
+
+@inlined
+def _hold_on_draws_at_hand(
+    machine: Machine, jobs: Any, place: int, until: float
+) -> int:
+    """`hold` from `place` on, free of calls. Gives the place where draws ran out."""
+    state = machine.state
+    cursor = state.cursor[SMALL]
+    earlier = state.admitted - cursor
+    while place < state.level:
+        job = jobs[np.uint64(place)]
+        start, end, number = job.start, job.end, job.number
+        while end <= until and cursor < BLOCK:
+            start = end
+            number = earlier + cursor
+            end += state.draws[SMALL, np.uint64(cursor)]
+            cursor += 1
+        job.start, job.end, job.number = start, end, number
+        if cursor == BLOCK:
+            break
+        place += 1
+    state.admitted = earlier + cursor
+    state.cursor[SMALL] = cursor
+    return place
+
+
+@inlined
+def hold(machine: Machine, jobs: Any, until: float) -> None:
+    """Replace every job that ends by `until`, one server after another."""
+    level = machine.state.level
+    place = 0
+    while place < level:
+        if not len(machine.log):
+            place = _hold_on_draws_at_hand(machine, jobs, place, until)
+        if place < level and jobs[place].end <= until:
+            _start(machine, jobs[place], jobs[place].end)
+        else:
+            place += 1
+
+
+@inlined
+def _swap(one: Any, other: Any) -> None:
+    one.start, other.start = other.start, one.start
+    one.end, other.end = other.end, one.end
+    one.number, other.number = other.number, one.number
+
+
+@inlined
+def _sift_down(heap: Any, size: int, parent: int) -> None:
+    child = 2 * parent + 1
+    while child < size:
+        sibling = min(child + 1, size - 1)
+        child += heap[np.uint64(sibling)].end < heap[np.uint64(child)].end
+        if heap[np.uint64(parent)].end <= heap[np.uint64(child)].end:
+            break
+        _swap(heap[np.uint64(parent)], heap[np.uint64(child)])
+        parent = child
+        child = 2 * parent + 1
+
+
+@inlined
+def time_at_level(jobs: Any, count: int, level: int) -> float:
+    """When the first `count` jobs have fallen to `level`, which is fewer.
+
+    The jobs that end last gather in a heap at the front. So unless `level` is 0, the
+    order afterwards depends on the sizes of jobs that have not ended.
+    """
+    for parent in range(level // 2 - 1, -1, -1):
+        _sift_down(jobs, level, parent)
+    reached = 0.0
+    for place in range(level, count):
+        if level and jobs[place].end > jobs[0].end:
+            _swap(jobs[place], jobs[0])
+            _sift_down(jobs, level, 0)
+        reached = max(reached, jobs[place].end)
+    return reached
