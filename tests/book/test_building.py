@@ -115,9 +115,7 @@ def test_the_site_s_wheel_and_notebook_work_in_a_clean_environment(site, tmp_pat
         assert list((tmp_path / "book").glob(f"{page['file']}.*"))
 
     # A site that is built here has no checkout, and must carry the same wheel.
-    repack = (
-        "import book_site, pathlib; book_site.downloads.write_wheel(pathlib.Path())"
-    )
+    repack = "from book_site.downloads import *; write_wheel(Path())"
     run("python", "-c", repack, folder=tmp_path / "book" / "docs")
     original = ROOT / "_build" / "html" / WHEEL
     assert files_in(tmp_path / "book" / "docs" / WHEEL) == files_in(original)

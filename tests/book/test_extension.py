@@ -14,10 +14,9 @@ QUESTION = '<a id="why"></a>\n**Exercise 1.**\nWhy?'
 ALT = {"mystnb": {"image": {"alt": "A line."}}}
 
 
-def text(source, *tags, id="text"):
-    return new_markdown_cell(
-        source, id=id, metadata={"tags": [tag for tag in tags if tag]}
-    )
+def text(source, tag=None, id="text"):
+    tags = [tag] if tag else []
+    return new_markdown_cell(source, id=id, metadata={"tags": tags})
 
 
 @pytest.fixture

@@ -70,9 +70,8 @@ def test_axe_finds_nothing_in_the_book_s_own_content(site, visit, name, theme):
     page.evaluate(UNFOLD)
     rules = {"label-content-name-mismatch": {"enabled": True}}
     options = {"rules": rules, "resultTypes": ["violations"]}
-    found = Axe().run(
-        page, context="article.bd-article, .bd-search-container", options=options
-    )
+    content = "article.bd-article, .bd-search-container"
+    found = Axe().run(page, context=content, options=options)
     assert not found.violations_count, found.generate_report()
 
 
