@@ -17,7 +17,7 @@ from nbformat import NotebookNode
 
 from halfbatch._support.files import book_root, detect_encoding
 from halfbatch._support.text import read_number, unknown_name
-from halfbatch._sweep.parameters import check_uses, declared_kinds
+from halfbatch._sweep.parameters import check_uses, declared_kinds, late_parameters
 from halfbatch._sweep.values import MAX_POINTS, Kind, range_values, read_value
 
 MAX_BYTES = 256 * 1024
@@ -60,7 +60,15 @@ def _read_grid(path: Path) -> Grid:
     notebook_path = _find_notebook(notebook_name, beside=path.parent)
     notebook, kinds = _load_notebook(notebook_path)
 
-    nodes = _mapping(sections["parameters"], "parameter", known=list(kinds))
+    late = late_parameters(notebook)
+    nodes = _mapping(sections["parameters"], "parameter", known=list(kinds | late))
+    for name in nodes:
+        if name in late:
+            raise ValueError(
+                f"{name} is set in cell {late[name]}, a second cell tagged "
+                "`parameters`, which would replace the grid's value. Move it to the "
+                "first"
+            )
     axes = {name: _axis(name, kinds[name], node) for name, node in nodes.items()}
     check_uses(notebook, swept=axes)
     size = math.prod(len(values) for values in axes.values())

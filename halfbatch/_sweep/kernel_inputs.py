@@ -1,6 +1,8 @@
-"""Which of the user's files a notebook imports or reads.
+"""Which of the user's files a notebook reads or writes, and which folders it lists.
 
-This source is sent to each kernel, so it needs only the standard library.
+Python announces each of these to an audit hook. Ours adds a line of JSON to a *trace*,
+with the file or folder as it was at that moment. Forks of the kernel add to the same
+trace. This source is sent to each kernel, so it needs only the standard library.
 """
 
 import hashlib
@@ -8,70 +10,198 @@ import json
 import os
 import re
 import sys
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import takewhile
+from pathlib import PurePath
+from types import ModuleType
 from typing import Any
 
 _HASHED_BYTES = 2**24
+_STANDARD_LIBRARY = os.path.join(os.path.dirname(os.__file__), "")
 _LIBRARY = re.compile(r"[\\/](site-packages|dist-packages|__pycache__)[\\/]")
-_SYSTEM = re.compile(
+_SYSTEM_OR_HIDDEN = re.compile(
     r"/(proc|sys|dev|etc|usr/share|usr/lib)/|(.*[\\/])?\.[^.\\/]+[\\/]"
 )
+_IMPORT_SYSTEM = re.compile("importlib|pkg_resources")
+_LITTER = {"__pycache__", ".ipynb_checkpoints", ".DS_Store"}
 
 
 def stamp(path: str) -> str | None:
     """Changes when the file does. None if there is no such file."""
     if not os.path.isfile(path) or not os.access(path, os.R_OK):
         return None
-    if os.path.getsize(path) > _HASHED_BYTES:
-        return f"{os.path.getsize(path)} bytes at {os.stat(path).st_mtime_ns}"
+    status = os.stat(path)
+    if status.st_size > _HASHED_BYTES:
+        return f"{status.st_size} bytes at {status.st_mtime_ns}"
     with open(path, "rb") as file:
         return hashlib.sha256(file.read()).hexdigest()[:16]
 
 
-def watch(journal: str, ignored: set[str]) -> None:
-    """From now on, add a line to `journal` for each file read or written."""
-    lines = open(journal, "a", buffering=1)  # noqa: SIM115  # for the kernel's whole life
-    start, seen = os.path.join(os.getcwd(), ""), set()
-    standard = os.path.join(os.path.dirname(os.__file__), "")
+def listing(folder: str) -> list[str]:
+    """The names in a folder, but for what tools leave there. A missing one has none."""
+    try:
+        return sorted(set(os.listdir(folder)) - _LITTER)
+    except OSError:
+        return []
+
+
+def watch(trace: str, unread: set[str], unlisted: list[str]) -> None:
+    """From now on, add to `trace` what this process uses.
+
+    Left out are the files `unread`, and listings in or under the folders `unlisted`.
+    """
+    watcher = _Watcher(trace, unread, unlisted)
+    handlers: dict[str, Callable[..., None]] = {
+        "open": watcher.on_open,
+        "exec": watcher.on_exec,
+        "import": watcher.on_import,
+        "os.mkdir": watcher.on_mkdir,
+        "os.rename": watcher.on_rename,
+        "os.listdir": watcher.on_list,
+        "os.scandir": watcher.on_list,
+        "pathlib.Path.glob": watcher.on_glob,
+        "pathlib.Path.rglob": watcher.on_glob,
+    }
 
     def hook(event: str, details: tuple[Any, ...]) -> None:
-        if event not in {"open", "exec", "import"}:
-            return
-        given = details[
-            1 if event == "import" else 0
-        ]  # only compiled modules give a file there
-        given = getattr(given, "co_filename", given)
-        if not isinstance(given, str | bytes | os.PathLike):
-            return
-        path = os.path.abspath(given := os.fsdecode(given))
-        written = event == "open" and bool(details[2] & (os.O_WRONLY | os.O_RDWR))
-        if (path, written) in seen or path in ignored or path.startswith(standard):
-            return
-        if _LIBRARY.search(path):
-            return
-        name = (
-            os.path.relpath(path, start)
-            if path.startswith(start) or given[:2] == ".."
-            else path
-        )
-        if _SYSTEM.match(name) if event == "open" else not os.path.isfile(path):
-            return  # settings and caches, or a cell's own code
-        seen.add((path, written))
-        lines.write(
-            json.dumps([name, written, None if written else stamp(path)]) + "\n"
-        )
+        if event in handlers:
+            # An error here would be raised in the notebook's own call. One comes of a
+            # file that has only a number, or a current folder that has been deleted.
+            with suppress(Exception):
+                handlers[event](*details)
 
+    watcher.note_loaded_modules()
     sys.addaudithook(hook)
 
 
-def read_journal(journal: str) -> dict[str, str | None] | None:
-    """The stamps of the inputs, without scratch files. None if nothing watched."""
-    if not os.path.exists(journal):
-        return None
-    with open(journal) as lines:
-        entries = list(map(json.loads, lines))
-    outputs = {name for name, written, _ in entries if written}
-    return {
-        name: mark
-        for name, _, mark in entries
-        if name not in outputs and (mark is None or os.path.exists(name))
+class _Watcher:
+    """Turns audit events into lines of [action, name, how it was]."""
+
+    def __init__(self, trace: str, unread: set[str], unlisted: list[str]) -> None:
+        self.trace = os.open(trace, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
+        self.unread = unread
+        self.unlisted = tuple(map(_as_folder, unlisted))
+        self.unwatched = (_STANDARD_LIBRARY, _as_folder(os.path.dirname(trace)))
+        self.start = _as_folder(os.getcwd())
+        self.seen: set[tuple[str, str]] = set()
+
+    def note_loaded_modules(self) -> None:
+        """The user's IPython configuration may have imported some before we came."""
+        for module in list(sys.modules.values()):
+            with suppress(Exception):
+                # Asking the module itself would load a lazy one.
+                file = ModuleType.__getattribute__(module, "__dict__")["__file__"]
+                if "site-packages" not in file and not file.startswith(self.unwatched):
+                    self.note_source(file)
+
+    def on_exec(self, code: Any) -> None:
+        self.note_source(code.co_filename)  # also when it is loaded from bytecode
+
+    def on_import(self, _module: str, compiled_file: str | None, *_: Any) -> None:
+        if compiled_file:
+            self.note_source(compiled_file)
+
+    def on_open(self, file: Any, _mode: str, flags: int) -> None:
+        if flags & (os.O_WRONLY | os.O_RDWR):
+            self.note_data("wrote", file)
+        else:
+            self.note_data("read", file)
+
+    def on_mkdir(self, folder: Any, *_: Any) -> None:
+        self.note_data("wrote", folder)
+
+    def on_rename(self, _source: Any, target: Any, *_: Any) -> None:
+        self.note_data("wrote", target)
+
+    def on_list(self, folder: Any) -> None:
+        # Any import lists the current folder, though no result depends on that.
+        caller = sys._getframe(2).f_globals.get("__name__", "")
+        if not _IMPORT_SYSTEM.search(caller):
+            self.note_listing(folder or ".")
+
+    def on_glob(self, start: PurePath, pattern: str) -> None:
+        """pathlib does not try to list a missing folder, which may yet appear."""
+        parents = PurePath(pattern).parent.parts
+        fixed = takewhile(lambda part: not re.search(r"[*?[]", part), parents)
+        folder = os.path.join(start, *fixed)
+        if not os.path.isdir(folder):
+            self.note_listing(folder)
+
+    def note_source(self, file: str) -> None:
+        name = self.name_of(file)
+        if name and os.path.isfile(file):  # a cell's own code has no file
+            self.note("read", name)
+
+    def note_data(self, action: str, file: Any) -> None:
+        name = self.name_of(file)
+        if name and not _SYSTEM_OR_HIDDEN.match(name):  # settings and caches
+            self.note(action, name)
+
+    def note_listing(self, folder: Any) -> None:
+        folder = os.fsdecode(folder)
+        name = self.name_of(folder)
+        if not name or _SYSTEM_OR_HIDDEN.match(_as_folder(name)):
+            return
+        if not _as_folder(os.path.realpath(folder)).startswith(self.unlisted):
+            self.note("listed", name)
+
+    def name_of(self, given: Any) -> str | None:
+        """A path as the sweep's own folder would name it. None if it is a library's."""
+        given = os.fsdecode(given)
+        path = os.path.abspath(given)
+        inside = _as_folder(path)
+        if path in self.unread or inside.startswith(self.unwatched):
+            return None
+        if _LIBRARY.search(inside):
+            return None
+        if inside.startswith(self.start) or given.startswith(".."):
+            return os.path.relpath(path, self.start)
+        return path
+
+    def note(self, action: str, name: str) -> None:
+        if (action, name) in self.seen:  # which also ends our own reading of it
+            return
+        self.seen.add((action, name))
+        path = os.path.join(self.start, name)
+        state: object = None
+        try:
+            if action == "read":
+                state = stamp(path)
+            elif action == "listed":
+                state = listing(path)
+        finally:  # if that failed, None differs from the file, and the point runs again
+            os.write(self.trace, json.dumps([action, name, state]).encode() + b"\n")
+
+
+def _as_folder(path: str) -> str:
+    """With a separator at its end."""
+    return os.path.join(path, "")
+
+
+def read_trace(trace: str) -> dict[str, Any]:
+    """A point's `inputs`, `listings` and `outputs`, as its notebook stores them.
+
+    What was there when the point looked, and is now gone, was its scratch. `inputs` is
+    None if nothing watched.
+    """
+    if not os.path.exists(trace):
+        return {"inputs": None}
+    states: dict[str, dict[str, Any]] = {"read": {}, "listed": {}, "wrote": {}}
+    with open(trace) as file:
+        *lines, _unfinished = file.read().split("\n")
+    for action, name, state in map(json.loads, lines):
+        states[action].setdefault(name, state)
+
+    outputs = states["wrote"]
+    inputs = {
+        name: then
+        for name, then in states["read"].items()
+        if name not in outputs and (then is None or os.path.exists(name))
     }
+    listings = {
+        name: then
+        for name, then in states["listed"].items()
+        if not then or os.path.exists(name)
+    }
+    return {"inputs": inputs, "listings": listings, "outputs": sorted(outputs)}

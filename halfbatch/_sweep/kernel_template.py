@@ -12,7 +12,9 @@ The script ends when its input does, and its kernels end with it.
 import gc
 import json
 import os
+import signal
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -29,7 +31,8 @@ def main() -> None:
 
 def serve(imports: str) -> dict[str, Any]:
     """Answer requests. This returns only in a fork, with what it is to launch."""
-    with open(os.dup(1), "w", buffering=1) as answers:
+    running: set[int] = set()
+    with suppress(BrokenPipeError), open(os.dup(1), "w", buffering=1) as answers:
         os.dup2(2, 1)  # what an import prints is no answer
         import_module("ipykernel.kernelapp")
         import_module("ipykernel.debugger")
@@ -40,11 +43,17 @@ def serve(imports: str) -> dict[str, Any]:
             request = json.loads(line)
             if "poll" in request:
                 answer = exit_status(request["poll"])
+                if answer is not None:
+                    running.remove(request["poll"])
             else:
                 answer = os.fork()
                 if answer == 0:
                     return request["launch"]
+                running.add(answer)
             print(json.dumps(answer), file=answers)
+    for pid in running:  # the sweep was killed, and could not end them itself
+        with suppress(ProcessLookupError):
+            os.killpg(pid, signal.SIGKILL)
     os._exit(0)
 
 

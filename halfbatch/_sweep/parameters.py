@@ -36,7 +36,7 @@ def declared_kinds(notebook: NotebookNode) -> dict[str, Kind]:
             kinds |= _assigned_kinds(statement.target, statement.value, annotation)
         elif not isinstance(statement, ast.FunctionDef | ast.ClassDef):
             kinds = _unknown_kinds(statement) | kinds
-    if not kinds:
+    if not kinds and not late_parameters(notebook):
         raise ValueError("its cell tagged `parameters` sets none")
     return kinds
 
@@ -103,6 +103,27 @@ def check_uses(notebook: NotebookNode, swept: Collection[str]) -> None:
     for cell in later:
         for statement in _statements_if_python(cell):
             _warn_of_replacement(statement, swept)
+
+
+def late_parameters(notebook: NotebookNode) -> dict[str, int]:
+    """Each name that a second parameters cell sets, and that cell's number, from 1."""
+    _, *later = _cells_from_parameters(notebook)
+    numbers: dict[str, int] = {}
+    for cell in later:
+        if _is_tagged(cell, "parameters"):
+            number = notebook.cells.index(cell) + 1
+            for statement in _statements_if_python(cell):
+                numbers |= dict.fromkeys(_defaults_set(statement), number)
+    return numbers
+
+
+def _defaults_set(statement: ast.stmt) -> list[str]:
+    """The names that a statement assigns afresh: `n = 5`, but not `n = int(n)`."""
+    if not isinstance(statement, ast.Assign | ast.AnnAssign) or not statement.value:
+        return []
+    return [
+        name for name in _names_set(statement) if name not in _names_read(statement)
+    ]
 
 
 def _check_use_of_default(statement: ast.stmt, swept: Collection[str]) -> None:

@@ -2,130 +2,246 @@
 
 import inspect
 import logging
+import math
 import signal
 import tempfile
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import nbformat
+from jupyter_client import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
+from nbformat import NotebookNode
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import NotebookExecutionManager
 from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 
+import halfbatch
 from halfbatch._support.files import package_digest, package_files
+from halfbatch._support.text import duration_text
 from halfbatch._sweep import kernel_inputs, kernel_launch
+from halfbatch._sweep.gathering import gather
+from halfbatch._sweep.grid import Point
 from halfbatch._sweep.records import recorded
+from halfbatch._sweep.watchdog import Watchdog
+from halfbatch.notebook import _journal as journal
 
 __all__ = ["Executed", "cell_error", "recorded", "run_point"]
 
-_ATTEMPTS = 4
-_QUIET = logging.Logger(
-    "halfbatch", logging.CRITICAL
-)  # each failure is reported once, by us
+_ATTEMPTS = 4  # kernels that start together may clash on ports
+_QUIET = logging.Logger("halfbatch", logging.CRITICAL)  # we report each failure, once
 
 
 class Executed(NamedTuple):
+    """What came of running a point."""
+
     notebook: str  # as far as it ran
     error: str  # empty on success
 
 
 def run_point(
     source: str,
-    parameters: dict[str, Any],
+    parameters: Point,
     code: str,
     kernel: str | None = None,
     chapter: bool = False,
+    *,
+    timeout: float = math.inf,
+    sweep_folders: Sequence[str] = (),
+    is_cancelled: Callable[[], bool] = lambda: False,
 ) -> Executed:
     """Run a notebook through papermill in a fresh kernel: `kernel`, or this Python's.
 
     `code` is the caller's `package_digest`. A `chapter` has its libraries preloaded.
+    The cells may take `timeout` seconds in all, and are cut short once `is_cancelled`.
+    `sweep_folders` are filled by the sweep itself, so listing them is no input.
     """
     if package_digest() != code:
-        return Executed(
-            "", "the worker has another version of halfbatch; install the same one"
-        )
+        error = "the worker has another version of halfbatch; install the same one"
+        return Executed("", error)
+    notebook = _with_parameters(source, parameters, kernel or "python3")
+    for _ in range(_ATTEMPTS):
+        with tempfile.TemporaryDirectory(
+            prefix="halfbatch-", ignore_cleanup_errors=True
+        ) as scratch:
+            manager = kernel_launch.manager(kernel, chapter)
+            attempt = _Attempt(notebook, manager, Path(scratch), sweep_folders)
+            error = attempt.run(timeout, is_cancelled)
+            notebook.metadata.halfbatch = {"code": code} | attempt.files_used()
+        if attempt.cell_starts or not error or is_cancelled():
+            break
+    # A file's name may not be Unicode. Its escapes are also JSON's.
+    text = nbformat.v4.writes(notebook).encode(errors="backslashreplace").decode()
+    return Executed(text, " ".join(error.split()))
+
+
+def _with_parameters(source: str, parameters: Point, kernel: str) -> NotebookNode:
     notebook = load_notebook_node(nbformat.reads(source, as_version=4))
-    name = kernel or "python3"
     notebook.metadata.kernelspec = {
-        "name": name,
-        "display_name": name,
+        "name": kernel,
+        "display_name": kernel,
         "language": "python",
     }
-    notebook = parameterize_notebook(notebook, parameters)
-    for _ in range(_ATTEMPTS):  # kernels that start together may clash on ports
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            journal, log = Path(folder, "inputs"), Path(folder, "log")
-            error = _execute(
-                notebook, kernel_launch.manager(kernel, chapter), journal, log
-            )
-            inputs = kernel_inputs.read_journal(str(journal))
-        if not error.startswith("the kernel did not start"):
-            break
-    notebook.metadata.halfbatch = {"code": code, "inputs": inputs}
-    return Executed(nbformat.v4.writes(notebook), " ".join(error.split()))
+    return parameterize_notebook(notebook, parameters)
 
 
-def _execute(notebook: Any, manager: Any, journal: Path, log: Path) -> str:
-    def stop_at_exit(
-        execute_reply: Any, **_: Any
-    ) -> None:  # exit() raises nothing in a kernel
-        if any(
-            p["source"] == "ask_exit"
-            for p in execute_reply["content"].get("payload", [])
-        ):
-            raise RuntimeError("it ended early, with exit()")
+class _Attempt:
+    """One kernel's run of a notebook, which it fills in place.
 
-    covered = {
-        str(path) for path in package_files()
-    }  # by the digest, wherever they are installed
-    watch = f"{inspect.getsource(kernel_inputs)}\nwatch({str(journal)!r}, {covered!r})"
-    progress = NotebookExecutionManager(
-        notebook, progress_bar=False, autosave_cell_every=0
-    )
-    client = PapermillNotebookClient(
-        progress, manager, log=_QUIET, on_cell_executed=stop_at_exit
-    )
-    client.extra_arguments = [f"--IPKernelApp.exec_lines=exec({watch!r}, dict())"]
-    progress.notebook_start()
-    process = None
-    try:
-        with log.open("a") as output:
-            client.start_new_kernel(stdout=output, stderr=output)
-        process = getattr(manager.provisioner, "process", None)
-        client.execute(cleanup_kc=True)
-    except Exception as error:  # Jupyter's layers raise all sorts
-        said = log.read_text(errors="replace").strip().rpartition("\n")[2][-300:]
-        if not client.code_cells_executed:
-            return f"the kernel did not start: {error}. {said}"
-        if not isinstance(error, DeadKernelError):
-            return f"{error}"
-        status = getattr(process, "returncode", None) or 0
-        how = (
-            f"signal {-status}, {signal.strsignal(-status)}"
-            if status < 0
-            else f"status {status}"
+    In the folder `scratch`, the kernel leaves its log, its records and its inputs.
+    """
+
+    def __init__(
+        self,
+        notebook: NotebookNode,
+        manager: AsyncKernelManager,
+        scratch: Path,
+        sweep_folders: Sequence[str],
+    ) -> None:
+        self.notebook = notebook
+        self.manager = manager
+        self.scratch = scratch
+        self.sweep_folders = sweep_folders
+        self.log = scratch / "log"
+        self.inputs = scratch / "inputs"
+        self.records = scratch / "records"
+        self.records.mkdir()
+        self.cell_starts: list[tuple[int, NotebookNode]] = []
+        self.progress = NotebookExecutionManager(
+            notebook, progress_bar=False, autosave_cell_every=0
         )
-        hint = ". The system does that when memory runs out" * (status == -9)
-        cell = client.code_cells_executed
-        return f"the kernel died in code cell {cell}, with {how}{hint}"
-    finally:
-        progress.notebook_complete()
-    return cell_error(notebook)
+        self.client = PapermillNotebookClient(
+            self.progress,
+            manager,
+            log=_QUIET,
+            shell_timeout_interval=1,  # how soon it notices a kernel that we killed
+            on_cell_execute=self._note_start,
+            on_cell_executed=_check_reply,
+        )
+
+    def run(self, timeout: float, is_cancelled: Callable[[], bool]) -> str:
+        """Run the notebook, and give the cause of its failure, or no text."""
+        self.progress.notebook_start()
+        try:
+            return self._execute(timeout, is_cancelled)
+        finally:
+            self.progress.notebook_complete()
+            gather(self.records, self.cell_starts)
+
+    def files_used(self) -> dict[str, Any]:
+        return kernel_inputs.read_trace(str(self.inputs))
+
+    def _execute(self, timeout: float, is_cancelled: Callable[[], bool]) -> str:
+        try:
+            with self.log.open("a") as log:
+                self.client.start_new_kernel(stdout=log, stderr=log)
+        except Exception as error:  # Jupyter's layers raise all sorts
+            return self._cause_of_no_start(error)
+
+        kernel: Any = self.manager.provisioner
+        process = getattr(kernel, "process", None)  # which it forgets at the end
+        watchdog = Watchdog(kernel, self.scratch.name, is_cancelled)
+        try:
+            with watchdog, self.client.setup_kernel(cleanup_kc=True):
+                self._prepare_kernel()
+                watchdog.allow(timeout)
+                self.client.execute()
+        except Exception as error:
+            if not self.cell_starts and not watchdog.timed_out:
+                return self._cause_of_no_start(error)
+            where = f"in code cell {len(self.cell_starts)}"
+            if watchdog.timed_out:
+                return f"it timed out after {duration_text(timeout)} {where}"
+            if isinstance(error, DeadKernelError):
+                status = getattr(process, "returncode", None) or 0
+                return f"the kernel died {where}, with {_status_text(status)}"
+            return str(error) or type(error).__name__
+        return cell_error(self.notebook)
+
+    def _cause_of_no_start(self, error: Exception) -> str:
+        last_line = self.log.read_text(errors="replace").strip().rpartition("\n")[2]
+        return f"the kernel did not start: {error}. {last_line[-300:]}"
+
+    def _prepare_kernel(self) -> None:
+        """Watch for inputs and open the journal of records, unseen by the notebook.
+
+        This fails in a kernel that cannot reach `scratch`, as on another host. Its
+        records then come as outputs, and the point is never reused.
+        """
+        unread, package = _package_paths()
+        unlisted = [*package, *self.sweep_folders]
+        watch = f"watch({str(self.inputs)!r}, {unread!r}, {unlisted!r})"
+        code = "\n".join([_watcher_source(), watch, journal.opening_code(self.records)])
+        request = self.client.kc.execute(
+            f"exec({code!r}, {{}})",
+            silent=True,
+            store_history=False,
+            stop_on_error=False,
+        )
+        self.client.wait_for_reply(request)
+
+    def _note_start(self, cell: NotebookNode, **_: object) -> None:
+        self.cell_starts.append((journal.now(), cell))
 
 
-def cell_error(notebook: Any) -> str:
-    """Why an executed notebook stopped before its end, if it did."""
+@cache
+def _watcher_source() -> str:
+    return inspect.getsource(kernel_inputs)
+
+
+@cache
+def _package_paths() -> tuple[set[str], list[str]]:
+    """Our own files and their folders, for which the package's digest stands."""
+    files = package_files()
+    folders = {Path(halfbatch.__file__).parent} | {path.parent for path in files}
+    return set(map(str, files)), [str(folder.resolve()) for folder in folders]
+
+
+def _check_reply(
+    cell: NotebookNode, execute_reply: dict[str, Any], **_: object
+) -> None:
+    """Notice what only the kernel's reply tells, and not the outputs of the cell."""
+    reply = execute_reply["content"]
+    if any(payload["source"] == "ask_exit" for payload in reply.get("payload", [])):
+        raise RuntimeError("it ended early, with exit()")
+    if reply["status"] == "error" and not _errors(cell):  # as for an unknown magic
+        details = {key: reply[key] for key in ("ename", "evalue", "traceback")}
+        cell.outputs.append(nbformat.from_dict({"output_type": "error"} | details))
+
+
+def _status_text(status: int) -> str:
+    """A process's exit status, which is negative for a signal."""
+    if status >= 0:
+        return f"status {status}"
+    text = f"signal {-status}, {signal.strsignal(-status)}"
+    if status == -9:
+        text += ". The system does that when memory runs out"
+    return text
+
+
+def cell_error(notebook: dict[str, Any]) -> str:
+    """The first error in an executed notebook, or no text.
+
+    As for papermill, an error counts even if the notebook went on, as it does after a
+    cell with %%capture. Its later records would be missing.
+    """
     for cell in notebook["cells"]:
+        if "raises-exception" in cell["metadata"].get("tags", []):
+            continue
+        errors = _errors(cell)
+        where = f"code cell {cell.get('execution_count')}"
+        if errors and errors[-1]["ename"] == "SystemExit":
+            return f"it ended early, with sys.exit({errors[-1]['evalue']}) in {where}"
+        if errors:
+            return f"{errors[-1]['ename']}: {errors[-1]['evalue']}"
         if cell["metadata"].get("papermill", {}).get("exception"):
-            errors = [
-                output for output in cell["outputs"] if output["output_type"] == "error"
-            ]
-            if not errors:
-                return f"code cell {cell['execution_count']} failed"
-            name, value = errors[-1]["ename"], errors[-1]["evalue"]
-            number = cell["execution_count"]
-            early = f"it ended early, with sys.exit({value}) in code cell {number}"
-            return early if name == "SystemExit" else f"{name}: {value}"
+            return f"{where} failed"
     return ""
+
+
+def _errors(cell: dict[str, Any]) -> list[dict[str, Any]]:
+    outputs = cell.get("outputs", [])
+    return [output for output in outputs if output["output_type"] == "error"]

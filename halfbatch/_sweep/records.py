@@ -4,8 +4,9 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from halfbatch.notebook._journal import Record
+
 Row = dict[str, Any]  # a value for each column, with its label under "policy"
-Record = dict[str, Any]  # what one call recorded, as docs/formats.md describes it
 
 
 class Recorded(NamedTuple):
@@ -32,8 +33,15 @@ def _records(notebook: str) -> Iterator[Record]:
     for cell in json.loads(notebook or "{}").get("cells", []):
         for output in cell.get("outputs", []):
             document = output.get("data", {}).get("application/json")
-            if isinstance(document, dict) and "halfbatch" in document:
+            if _has_key(document, "halfbatch") and _has_key(
+                document["halfbatch"], "code"
+            ):
                 yield document["halfbatch"]
+
+
+def _has_key(value: object, key: str) -> bool:
+    """A notebook may show JSON of its own, of any shape."""
+    return isinstance(value, dict) and key in value
 
 
 def _join_by_label(rows: list[Row]) -> list[Row]:

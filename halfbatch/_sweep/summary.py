@@ -305,7 +305,8 @@ def _add_legend(figure: Figure, looks: dict[str, _Look], left_out: int) -> None:
         for entry, look in named.items()
     ]
     if left_out:
-        handles.append(Line2D([], [], label=f" {left_out:,} other labels", **_GREY))
+        noun = "label" if left_out == 1 else "labels"
+        handles.append(Line2D([], [], label=f" {left_out:,} other {noun}", **_GREY))
     if not handles:
         return
     longest = max(len(str(handle.get_label())) for handle in handles)

@@ -1,5 +1,7 @@
 """A whole sweep: find the points that need running, run them, and write the tables."""
 
+import os
+import re
 import sys
 from contextlib import closing
 from functools import partial
@@ -16,6 +18,7 @@ from halfbatch._sweep import sweep_folder, tables
 from halfbatch._sweep.grid import Grid, Point, read_grid
 from halfbatch._sweep.points import Executed, run_point
 from halfbatch._sweep.records import Recorded, recorded
+from halfbatch._sweep.reuse import Store
 from halfbatch._sweep.workers import run_here, run_on_dask
 
 
@@ -34,6 +37,7 @@ def sweep(
     workers: int | None,
     scheduler: str | None,
     wait: float,
+    timeout: float,
     kernel: str | None,
     force: bool,
     reuse_older: bool,
@@ -41,7 +45,8 @@ def sweep(
     """Run a grid's notebook at each point that the folder `out` lacks.
 
     Points run here, `workers` at a time, or on the Dask `scheduler`, which may be
-    without workers for `wait` seconds. docs/sweeps.md describes the other options.
+    without workers for `wait` seconds. Each may take `timeout` seconds. docs/sweeps.md
+    describes the other options.
     """
     grid = read_grid(grid_path)
     _check_kernel(grid, kernel, on_cluster=bool(scheduler))
@@ -51,6 +56,8 @@ def sweep(
         code=package_digest(),
         kernel=kernel,
         chapter=grid.is_chapter,
+        timeout=timeout,
+        sweep_folders=sweep_folder.notebook_folders(out),
     )
     with sweep_folder.claim(out):
         results = _Results(grid, out, kernel)
@@ -115,9 +122,9 @@ class _Results:
             sweep_folder.set_aside(self.out, name)
 
     def reuse_stored(self, reuse_older: bool) -> None:
-        self.done, older = sweep_folder.stored(
-            self.out, self.grid.notebook, self.points, self.kernel
-        )
+        store = Store(self.out, self.grid.notebook, self.kernel)
+        self.done = store.fresh(self.points)
+        older = store.older(self.missing())
         if not older:
             return
         subject = f"Points from another version of halfbatch ({len(older)})"
@@ -139,7 +146,7 @@ class _Results:
         if not cause and records.codes - {package_digest()}:
             cause = "the kernel has another version of halfbatch"
         if cause:
-            self.failures[name] = cause
+            self.failures[name] = _with_hint(cause, self.grid.notebook_path.parent)
             sweep_folder.save_failed(self.out, name, executed.notebook)
         else:
             sweep_folder.save(self.out, name, executed.notebook)
@@ -168,6 +175,25 @@ class _Results:
             _say(f"failed at {where}: {cause}")
         tables.write_failures(self.out, failed)
         tables.write_results(self.out, self.grid.axes, done)
+
+
+def _with_hint(cause: str, home: Path) -> str:
+    """Say so if a module or file that was not found lies in the notebook's folder."""
+    missing = re.match(r"(Module|File)NotFoundError: .*?'(.+?)'", cause)
+    if not missing or home.resolve() == Path.cwd().resolve():
+        return cause
+    kind, name = missing.groups()
+    candidates = [name]
+    if kind == "Module":
+        package = name.partition(".")[0]
+        candidates = [f"{package}.py", package]
+    for candidate in candidates:
+        if os.path.exists(home / candidate):
+            return (
+                f"{cause}. A notebook runs in the current folder, and {candidate} is "
+                f"in {home}: run the sweep from there"
+            )
+    return cause
 
 
 def _say(message: str) -> None:

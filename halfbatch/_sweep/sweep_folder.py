@@ -1,34 +1,26 @@
-"""A sweep's folder. The executed notebooks are the store, and the rest is derived.
-
-A notebook's file name is a hash of all that is known before its point runs. What the
-point then read is in the notebook's metadata. It is up to date while both still match.
-"""
+"""A sweep's folder. The executed notebooks are the store, and the rest is derived."""
 
 import hashlib
 import json
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
 from nbformat import NotebookNode
 
 from halfbatch._support.files import package_digest, write_atomically
-from halfbatch._sweep import kernel_inputs
 from halfbatch._sweep.grid import Point
-from halfbatch._sweep.points import cell_error
-from halfbatch._sweep.records import Recorded, recorded
+from halfbatch._sweep.lock import LOCK_FILE, OWNER_FILE, lock
 
 FORMAT = 1
 _MARKER = "sweep.json"
 _FOLDERS = ("notebooks", "failed", "earlier")
 _DERIVED = ("results.csv", "failures.csv", "summary.png", "summary.svg")
-_FIRST_CODE = "6258a10053e33b39"  # of release 0.1.0, which did not always store it
-_DAMAGED = (ValueError, LookupError, TypeError)  # what reading such a notebook raises
+FIRST_CODE = "6258a10053e33b39"  # of release 0.1.0, which did not always store it
+_ENTRIES = (_MARKER, LOCK_FILE, OWNER_FILE, *_FOLDERS, *_DERIVED)
 
 
 @contextmanager
@@ -36,13 +28,7 @@ def claim(folder: Path) -> Iterator[None]:
     """Hold `folder` for one sweep, unless that would put other files at risk."""
     last_code = _last_code(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    try:  # the system frees this lock when the process ends, however that happens
-        lock = FileLock(folder / ".sweep.lock").acquire(timeout=0)
-    except Timeout:
-        raise RuntimeError(
-            f"another sweep is running in {folder}. Wait, or change --out"
-        ) from None
-    with lock:
+    with lock(folder):
         if last_code != package_digest():
             _keep_derived_files(folder, last_code)
         marker = {"halfbatch_sweep_format": FORMAT, "code": package_digest()}
@@ -68,7 +54,7 @@ def _last_code(folder: Path) -> str:
         raise ValueError(
             f"{folder} has sweep format {version}; this release reads {FORMAT}"
         )
-    return content.get("code", _FIRST_CODE)
+    return content.get("code", FIRST_CODE)
 
 
 def _not_ours(path: Path) -> ValueError:
@@ -82,6 +68,18 @@ def _keep_derived_files(folder: Path, code: str) -> None:
         if (folder / name).exists():
             earlier.mkdir(parents=True, exist_ok=True)
             shutil.copy2(folder / name, earlier)
+
+
+def notebook_folders(folder: Path) -> list[str]:
+    """The real paths of the folders that a sweep fills, as its points run."""
+    return [str(folder.resolve() / name) for name in _FOLDERS]
+
+
+def owns(folder: Path, path: Path) -> bool:
+    """Whether `path`, a real path, is an entry that a sweep makes in its `folder`."""
+    is_being_written = path.name.startswith(".") and path.suffix == ".part"
+    has_our_name = path.name in _ENTRIES or is_being_written
+    return has_our_name and path.parent == folder.resolve()
 
 
 def save(folder: Path, name: str, notebook: str) -> None:
@@ -104,64 +102,6 @@ def set_aside(folder: Path, name: str) -> None:
     if path.exists():
         (folder / "earlier").mkdir(exist_ok=True)
         path.replace(folder / "earlier" / name)
-
-
-def stored(
-    folder: Path,
-    notebook: NotebookNode,
-    wanted: Mapping[str, Point],
-    kernel: str | None,
-) -> tuple[dict[str, Recorded], dict[str, Recorded]]:
-    """The wanted points that are up to date, and those that only another version ran.
-
-    All three mappings go by the `file_name` that this version gives a point.
-    """
-    stamp = cache(kernel_inputs.stamp)
-
-    def is_sound(executed: dict[str, Any]) -> bool:
-        inputs = executed["metadata"].get("halfbatch", {}).get("inputs", {})
-        if inputs is None or cell_error(executed):
-            return False
-        return all(stamp(path) == then for path, then in inputs.items())
-
-    paths = list((folder / "notebooks").glob("*.ipynb"))
-    fresh = {}
-    for path in paths:
-        if path.name in wanted:
-            with suppress(*_DAMAGED):
-                text = path.read_text("utf-8")
-                if is_sound(json.loads(text)):
-                    fresh[path.name] = recorded(text)
-    if len(fresh) == len(wanted):
-        return fresh, {}
-
-    # By value, as 0.1.0 stored 2 where a grid now gives 2.0.
-    missing = {
-        frozenset(point.items()): name
-        for name, point in wanted.items()
-        if name not in fresh
-    }
-    older = {}
-    others = [path for path in paths if path.name not in wanted]
-    for path in sorted(others, key=lambda path: path.stat().st_mtime):  # newest wins
-        with suppress(*_DAMAGED):
-            text = path.read_text("utf-8")
-            executed = json.loads(text)
-            point, code = _point_and_code(executed)
-            name = missing.get(frozenset(point.items()))
-            if name is None or code == package_digest():
-                continue
-            is_of_notebook = path.name == file_name(notebook, point, kernel, code)
-            if is_of_notebook and is_sound(executed):
-                older[name] = recorded(text)
-    return fresh, older
-
-
-def _point_and_code(executed: dict[str, Any]) -> tuple[Point, str]:
-    """The point of a stored notebook, and the digest of the package that ran it."""
-    metadata = executed["metadata"]
-    code = metadata.get("halfbatch", {}).get("code", _FIRST_CODE)
-    return metadata["papermill"]["parameters"], code
 
 
 def file_name(

@@ -1,38 +1,64 @@
-"""Spreading a sweep's points over this machine's cores, or over a Dask cluster."""
+"""Spreading a sweep's points over this machine's cores, or over a Dask cluster.
+
+Either way, points come back as they finish, and closing the generator ends the rest.
+"""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
-from multiprocessing.pool import ThreadPool
-from typing import Any
+from typing import TYPE_CHECKING
 
 from halfbatch._support.text import duration_text
+from halfbatch._sweep.grid import Point
 from halfbatch._sweep.points import Executed
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
 Finished = Generator[tuple[str, Executed], None, None]
-_Run = Callable[[dict[str, Any]], Executed]
+_Run = Callable[..., Executed]  # `run_point`, lacking the point and `is_cancelled`
 _RESUME = "Finished points are saved: run the same command again to resume"
-_SAME_VERSION = ". Does every worker have this version of halfbatch?"
 
 
-def run_here(run: _Run, points: Mapping[str, dict[str, Any]], workers: int) -> Finished:
-    with suppress(
-        ImportError, ValueError
-    ):  # each kernel takes dozens of this process's sockets
-        import resource
+def run_here(run: _Run, points: Mapping[str, Point], workers: int) -> Finished:
+    """Run the named points, `workers` at a time. A thread waits for each kernel."""
+    _allow_open_files(100 * workers + 200)  # each kernel takes dozens of our sockets
+    cancelled = threading.Event()
+    pool = ThreadPoolExecutor(workers)
+    try:
+        names = {
+            pool.submit(run, point, is_cancelled=cancelled.is_set): name
+            for name, point in points.items()
+        }
+        for future in as_completed(names):
+            yield names.pop(future), future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        cancelled.set()
+        pool.shutdown()  # until each running point has ended its processes
 
-        allowed, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = max(allowed, 100 * workers + 200)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (min(wanted, most % 2**63), most))
-    # Unlike an executor's, these threads do not delay Ctrl-C.
-    with ThreadPool(max(1, min(workers, len(points)))) as pool:
-        yield from pool.imap_unordered(lambda name: (name, run(points[name])), points)
+
+def _allow_open_files(count: int) -> None:
+    """Raise this process's limit to `count`, or as near as the system allows."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    allowed, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if most != resource.RLIM_INFINITY:
+        count = min(count, most)
+    if allowed != resource.RLIM_INFINITY and allowed < count:
+        with suppress(ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (count, most))
 
 
 def run_on_dask(
-    run: _Run, points: Mapping[str, dict[str, Any]], address: str, wait: float
+    run: _Run, points: Mapping[str, Point], address: str, wait: float
 ) -> Finished:
+    """Run the named points on a scheduler, waiting `wait` seconds for a worker."""
     try:
         import distributed
     except ImportError:
@@ -41,35 +67,21 @@ def run_on_dask(
         ) from None
     with distributed.Client(address, timeout=15) as client:
         pending = {
-            name: client.submit(run, point, pure=False)
+            name: client.submit(_run_as_task, run, point, pure=False)
             for name, point in points.items()
         }
         alone_since = None
         while pending:
             if client.status != "running":
                 raise RuntimeError(f"the scheduler at {address} is gone. {_RESUME}")
-            for name in [name for name, future in pending.items() if future.done()]:
-                try:
-                    executed = pending[name].result(timeout=60)
-                except (
-                    TimeoutError
-                ):  # its worker died holding the result, so it runs again
-                    continue
-                except (
-                    Exception
-                ) as error:  # Dask reruns a dead worker's task, but not for ever
-                    hint = isinstance(error, TypeError | ImportError) * _SAME_VERSION
-                    executed = Executed("", f"{type(error).__name__}: {error}{hint}")
-                del pending[name]
-                yield name, executed
+            yield from _take_finished(pending)
+
             if not pending or _has_workers(client):
                 alone_since = None
             elif alone_since is None:
                 alone_since = time.monotonic()
-                print(
-                    f"\n{address} has no worker. Waiting {duration_text(wait)}",
-                    file=sys.stderr,
-                )
+                notice = f"\n{address} has no worker. Waiting {duration_text(wait)}"
+                print(notice, file=sys.stderr)
             elif time.monotonic() > alone_since + wait:
                 raise RuntimeError(
                     f"no worker came in {duration_text(wait)} (--wait). {_RESUME}"
@@ -77,7 +89,34 @@ def run_on_dask(
             time.sleep(0.25)
 
 
-def _has_workers(client: Any) -> bool:
+def _run_as_task(run: _Run, point: Point) -> Executed:
+    """On a worker. When the sweep goes away, Dask marks its tasks but lets them run."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return run(point, is_cancelled=lambda: task.state == "cancelled")
+
+
+def _take_finished(pending: dict[str, "Future"]) -> Finished:
+    """Remove the points that have finished from `pending`, and give them."""
+    for name, future in list(pending.items()):
+        if not future.done():
+            continue
+        try:
+            executed = future.result(timeout=60)
+        except TimeoutError:  # its worker died holding the result, so it runs again
+            continue
+        except Exception as error:  # Dask reruns a dead worker's task, but not for ever
+            cause = f"{type(error).__name__}: {error}"
+            if isinstance(error, TypeError | ImportError | AttributeError):
+                cause += ". Does every worker have this version of halfbatch?"
+            executed = Executed("", cause)
+        del pending[name]
+        yield name, executed
+
+
+def _has_workers(client: "Client") -> bool:
     try:
         return bool(client.nthreads())
     except OSError:  # the scheduler does not answer

@@ -1,6 +1,7 @@
 """Results out: what a notebook records for papermill and `halfbatch sweep`."""
 
 import math
+import multiprocessing
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from numbers import Number, Real
@@ -9,9 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from halfbatch._model.results import METRICS, labelled_results, metric_columns
 from halfbatch._model.size_names import size_text
 from halfbatch._model.sizes import Size
-from halfbatch._support.audience import someone_at_keyboard
+from halfbatch._support.audience import running_kernel, someone_at_keyboard
 from halfbatch._support.files import package_digest
 from halfbatch._version import __version__
+from halfbatch.notebook import _journal as journal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -189,8 +191,10 @@ def _plain(value: Any) -> Any:
         value = value.item()
     if isinstance(value, Size):
         return size_text(value)
-    if isinstance(value, int | str | list | dict | None):
+    if isinstance(value, int | str | None):
         return value
+    if isinstance(value, list | dict):
+        return _plain_part(value)
     if isinstance(value, Real | Decimal):
         if math.isnan(value):
             return None
@@ -199,19 +203,30 @@ def _plain(value: Any) -> Any:
     return str(value)
 
 
+def _plain_part(value: object) -> Any:
+    """A list or a dict, or any part of one. There, a tuple or an array is a list."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain_part(part) for key, part in value.items()}
+    if isinstance(value, Iterable) and not _is_single(value):
+        return [_plain_part(part) for part in value]
+    return _plain(value)
+
+
 def _publish(field: str, content: _Row | list[_Row]) -> None:
+    """Give a record to the sweep that runs this code, or else to the cell's output."""
     if someone_at_keyboard():  # records are for programs
         return
-    from IPython.display import display
-
     entry = {
         "format": _FORMAT,
         "version": __version__,
         "code": package_digest(),
         field: content,
     }
-    display(
-        {"application/json": {"halfbatch": entry}},
-        raw=True,
-        metadata={"application/json": {"root": field, "expanded": False}},
-    )
+    if journal.append(entry):
+        return
+    if multiprocessing.parent_process() and not running_kernel():
+        return  # a spawned worker has no cell, and would only print the record
+    from IPython.display import display
+
+    output = journal.as_output(entry)
+    display(output["data"], raw=True, metadata=output["metadata"])

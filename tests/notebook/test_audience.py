@@ -15,6 +15,14 @@ from halfbatch import notebook
 notebook.read_parameters(globals(), n=notebook.whole())
 notebook.record({"A": {"x": n}})
 """
+WORKERS = """
+import multiprocessing, threading
+spawn = multiprocessing.get_context("spawn")
+for kind in (threading.Thread, multiprocessing.Process, spawn.Process):
+    worker = kind(target=notebook.record, kwargs={"x": n})
+    worker.start()
+    worker.join()
+"""
 
 
 def run(*cells, at_keyboard):
@@ -47,6 +55,6 @@ def test_a_person_sees_no_record_and_may_run_any_cell_twice():
     first = "# Parameters\nn = 1"
     edited = "# Parameters\nn = '1e1'\nnn = 2"
     table = "print(notebook.table({'B': {'x': n}}).x['B'])"
-    outputs = run(first, edited, RECORDS, table, at_keyboard=True)
+    outputs = run(first, edited, RECORDS, WORKERS, table, at_keyboard=True)
     assert {output.output_type for output in outputs} == {"stream"}
     assert "".join(output.text for output in outputs) == "10\n"

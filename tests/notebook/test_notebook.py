@@ -141,6 +141,11 @@ def test_a_chosen_value_replaces_none(read):
     assert read()[0] == {"b": 8, "n": 10, "small": "weibull(0.5)"}
 
 
+def test_a_chosen_list_is_stored_as_plain_json(read):
+    notebook.chosen(ks=[np.int64(1), (2, math.nan), {"a": np.arange(2)}])
+    assert read()[0] == {"ks": [1, [2, None], {"a": [0, 1]}]}
+
+
 def test_cycles_are_chosen_only_when_not_given(read, capsys):
     assert [notebook.choose_cycles(given, system(n=10**6)) for given in (0, 10**9)] == [
         0,

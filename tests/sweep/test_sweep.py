@@ -1,9 +1,6 @@
-import json
 import os
 import signal
 import subprocess
-import sys
-from contextlib import ExitStack, contextmanager
 
 import distributed
 import psutil
@@ -15,12 +12,18 @@ from halfbatch._sweep import points
 from tests.helpers import (
     background,
     command,
-    free_port,
     kill,
     read_csv,
     wait_until,
 )
-from tests.sweep.sweeping import sweep, write_grid, write_notebook
+from tests.sweep.sweeping import (
+    cluster,
+    install_kernel,
+    is_running,
+    sweep,
+    write_grid,
+    write_notebook,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -49,13 +52,6 @@ def folder(tmp_path, monkeypatch):
 def started(folder):
     log = folder / "started.log"
     return log.read_text().splitlines() if log.exists() else []
-
-
-def is_running(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def assert_results(folder, sizes):
@@ -161,18 +157,6 @@ def test_other_peoples_files_are_safe(folder, name, capsys):
     assert [path.read_text() for path in (folder / "out").iterdir()] == ["mine"]
 
 
-def install_kernel(folder, monkeypatch, name, first):
-    launch = f"{first}\nimport ipykernel.kernelapp as app\napp.launch_new_instance()"
-    (folder / "launch.py").write_text(launch)
-    (kernel := folder / "kernels" / name).mkdir(parents=True)
-    spec = {
-        "argv": ["python", "launch.py", "-f", "{connection_file}"],
-        "language": "python",
-    }
-    (kernel / "kernel.json").write_text(json.dumps(spec))
-    monkeypatch.setenv("JUPYTER_PATH", str(folder))
-
-
 def test_a_chosen_kernel_is_used_and_retried(folder, monkeypatch, capsys):
     flaky = "import os\nif not os.path.exists('tried'): os.mkdir('tried'); exit(1)"
     install_kernel(folder, monkeypatch, "flaky", flaky)
@@ -197,31 +181,9 @@ def test_a_worker_with_other_code_is_refused():
     assert "another version" in points.run_point("", {}, package_digest()[::-1]).error
 
 
-@contextmanager
-def cluster():
-    """A scheduler on this machine, its address, and a function that starts a worker."""
-    dask, port = [sys.executable, "-m", "dask"], free_port()
-    address, loopback = (
-        f"tcp://127.0.0.1:{port}",
-        ["--host", "127.0.0.1", "--no-dashboard"],
-    )
-    loopback += ["--dashboard-address", "127.0.0.1:0"]
-    worker = [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *loopback]
-    with ExitStack() as stack:
-        words = [*dask, "scheduler", "--port", str(port), *loopback]
-        scheduler = stack.enter_context(background(words))
-        yield (
-            scheduler,
-            address,
-            lambda home: stack.enter_context(background(worker, cwd=home)),
-        )
-
-
 def test_dask_survives_the_loss_of_a_worker(folder):
-    homes = [
-        folder / "first",
-        folder / "second",
-    ]  # neither can see the notebook or the results
+    # Neither worker can see the notebook or the results.
+    homes = [folder / "first", folder / "second"]
     for home in homes:
         home.mkdir()
         for n in range(1, 5):

@@ -1,6 +1,7 @@
 import math
 from decimal import Decimal
 
+import nbformat
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -155,6 +156,18 @@ def test_other_ways_to_ignore_the_grid_get_a_warning(tmp_path, cells, warning, c
     read_grid(write_grid(tmp_path, "n: 2"))
     said = capsys.readouterr().err
     assert warning in said and bool(said) == bool(warning)
+
+
+@pytest.mark.parametrize("first", ["n = 10", "n = 10; mu = 1", "# none here"])
+def test_a_second_parameters_cell_is_named(tmp_path, first):
+    write_notebook(tmp_path, first, "import math", "mu = 2\nn = int(n)")
+    notebook = nbformat.read(tmp_path / "mine.ipynb", as_version=4)
+    notebook.cells[2].metadata.tags = ["parameters"]
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
+    with pytest.raises(ValueError, match="mu is set in cell 3, a second cell tagged"):
+        read_grid(write_grid(tmp_path, "mu: 3"))
+    if "n =" in first:
+        assert read_grid(write_grid(tmp_path, "n: 3")).axes == {"n": [3]}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

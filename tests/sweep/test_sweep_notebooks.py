@@ -14,8 +14,8 @@ import halfbatch as hb
 from halfbatch._support.files import package_digest
 from halfbatch._sweep import kernel_inputs, kernel_launch
 from halfbatch._sweep.points import recorded, run_point
-from tests.helpers import read_csv
-from tests.sweep.sweeping import sweep, write_notebook
+from tests.helpers import run_command
+from tests.sweep.sweeping import column, sweep, write_grid, write_notebook
 
 pytestmark = pytest.mark.slow
 
@@ -25,16 +25,6 @@ IMPORTS = "import os, sys\nimport halfbatch as hb\nfrom halfbatch import noteboo
 def convoy(k):
     record = "notebook.record({p: hb.evaluate(hb.System(n, 0.5, 2), p)})"
     return f"{IMPORTS}p = hb.Convoy({k})\n{record}"
-
-
-def column(name, file="results"):
-    return [row[name] for row in read_csv(f"out/{file}.csv")]
-
-
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
 
 
 def test_flags_and_text_arrive_as_such(folder):
@@ -107,8 +97,9 @@ def test_a_module_is_seen_when_it_loads_from_its_bytecode(
     executed = run_point(
         (folder / "mine.ipynb").read_text(), {"n": 2}, package_digest()
     )
-    inputs = json.loads(executed.notebook)["metadata"]["halfbatch"]["inputs"]
-    assert inputs == {"mine.py": kernel_inputs.stamp("mine.py")}
+    notes = json.loads(executed.notebook)["metadata"]["halfbatch"]
+    assert notes["inputs"] == {"mine.py": kernel_inputs.stamp("mine.py")}
+    assert notes["listings"] == {}
 
 
 def test_every_failure_gives_its_cause(folder):
@@ -119,6 +110,7 @@ def test_every_failure_gives_its_cause(folder):
         "os.kill(os.getpid(), 9)": "signal 9",
         "1 / 0": "ZeroDivisionError: division by zero",
         "input()": "StdinNotImplementedError",
+        "get_ipython().run_line_magic('lost', '')": "UsageError: Line magic function",
         "notebook = None": "recorded no result",
     }
     write_notebook(
@@ -191,3 +183,68 @@ def test_a_heading_is_not_taken_for_papermills_cell(folder):
         (folder / "mine.ipynb").read_text(), {"nn": 2}, package_digest()
     )
     assert "Did you mean 'n'" in misspelt.error
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [
+        (
+            "%no_such_magic",
+            "UsageError: Line magic function `%no_such_magic` not found",
+        ),
+        ("%%capture\n1 / 0", "ZeroDivisionError"),
+    ],
+)
+def test_an_error_that_a_cell_hides_is_still_the_cause(folder, cell, cause):
+    write_notebook(folder, "n = 1", cell)
+    assert sweep(folder, "n: 2") == 1
+    assert cause in column("error", "failures")[0]
+    nbformat.validate(nbformat.read(next(folder.glob("out/failed/*")), as_version=4))
+
+
+def test_what_papermill_runs_a_sweep_runs(folder, capsys):
+    own_json = "display({'application/json': {'halfbatch': '0.2'}}, raw=True)"
+    odd_name = "open(os.fsdecode(b'caf\\xe9.txt'), 'w').close(); os.listdir()"
+    lose_folder = """
+import tempfile
+with tempfile.TemporaryDirectory() as scratch:
+    os.chdir(scratch)
+"""
+    run_code = """
+from collections import namedtuple
+notebook.record(x=namedtuple("Pair", "a b")(1, n).b)
+"""
+    cells = [IMPORTS, own_json, lose_folder, run_code]
+    if sys.platform == "linux":
+        cells.insert(1, odd_name)
+    write_notebook(folder, "n = 1", *cells)
+    assert sweep(folder, "n: 10") == sweep(folder, "n: 10") == 0
+    assert "1 reused" in capsys.readouterr().out
+    assert column("x") == ["10"]
+
+
+def test_what_lies_beside_a_notebook_elsewhere_gets_a_hint(folder):
+    (home := folder / "home").mkdir()
+    (home / "helper.py").touch()
+    (home / "rates.txt").touch()
+    write_notebook(home, "do = ''", "exec(do)")
+    ways = ["import helper", "open('rates.txt')", "import nowhere"]
+    assert sweep(home, f"do: {ways}") == 1
+    module, file, nowhere = column("error", "failures")
+    assert f"runs in the current folder, and helper.py is in {home}" in module
+    assert f"runs in the current folder, and rates.txt is in {home}" in file
+    assert nowhere == "ModuleNotFoundError: No module named 'nowhere'"
+
+
+def test_the_users_exec_lines_run_and_what_they_import_is_watched(folder):
+    (profile := folder / "ipython" / "profile_default").mkdir(parents=True)
+    config = "c.InteractiveShellApp.exec_lines = ['from mysettings import K']"
+    (profile / "ipython_config.py").write_text(config)
+    environment = os.environ | {"IPYTHONDIR": str(profile.parent)}
+    write_notebook(folder, "n = 1", IMPORTS + "notebook.record(x=K * n)")
+    grid = write_grid(folder, "n: 2")
+    for setting, expected in (("K = 3", "6"), ("K = 40", "80")):
+        (folder / "mysettings.py").write_text(setting)
+        done = run_command("sweep", grid, "--out", "out", env=environment)
+        assert done.returncode == 0, done.stderr
+        assert column("x") == [expected]
