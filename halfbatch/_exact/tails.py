@@ -119,16 +119,24 @@ def _shares(size: Continuous, edges: Floats, order: int) -> Floats:
 
 def is_tabulated(size: Distribution) -> bool:
     """Whether `size` is continuous, and the panels recover its mean and variance."""
-    from scipy.stats import rv_continuous
-
-    family = size._frozen.dist
-    # With a density alone, SciPy would integrate afresh for each of a million points.
-    if not isinstance(family, rv_continuous) or type(family)._cdf is rv_continuous._cdf:
+    if not _has_continuous_cdf(size):
         return False
     x, weights = tail_quadrature(size, 4)
     mass = weights * survival(size, x)
     moments = np.array([mass.sum(), mass @ (2 * x)])
     return np.allclose(moments, [1, 1 + size.scv], rtol=1e-5, atol=0)
+
+
+def _has_continuous_cdf(size: Distribution) -> bool:
+    """With a density alone, SciPy would integrate afresh at a million points."""
+    from scipy.stats import rv_continuous
+
+    family = size._frozen.dist
+    if not isinstance(family, rv_continuous):
+        return False
+    if type(family)._cdf is rv_continuous._cdf:
+        return False
+    return not getattr(family, "has_only_a_density", False)  # a wrapped variable
 
 
 @lru_cache(maxsize=16)

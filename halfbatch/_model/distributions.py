@@ -1,77 +1,133 @@
 """SciPy's distributions as size shapes. Imported on demand, as SciPy loads slowly."""
 
 import math
+import re
 import warnings
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from halfbatch._model.random_variables import as_frozen
 from halfbatch._model.sizes import HAZARDS, Distribution, Exponential, Floats, Size
 from halfbatch._support import validate
 from halfbatch._support.pickling import storable
 
+_FAMILY = stats.rv_continuous | stats.rv_discrete
 _HOLD_THE_EXPONENTIAL = ("expon", "gamma", "erlang", "weibull_min", "hyperexponential")
+_ROUNDING = 1e-12  # of the mean: a bound that is less far below 0 is meant to be 0
 
 
-def from_scipy(name: str, frozen: Any, label: str | None = None) -> tuple[Size, float]:
-    """The shape and the mean of a distribution, if it can be a job's size."""
-    if isinstance(frozen, stats.rv_continuous | stats.rv_discrete):
-        if frozen.numargs:
-            raise TypeError(
-                f"{name} needs its parameters, as in scipy.stats.{frozen.name}(...)"
-            )
-        frozen = frozen()
-    if not isinstance(
-        getattr(frozen, "dist", None), stats.rv_continuous | stats.rv_discrete
-    ):
-        raise TypeError(
-            f"{name} must be a SciPy distribution of one variable, got {frozen!r:.80}"
-        )
-    values = [
-        *map(str, frozen.args),
-        *(f"{key}={value}" for key, value in frozen.kwds.items()),
-    ]
-    label = label or f"scipy.stats.{frozen.dist.name}({', '.join(values)})"
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # far in the tail, overflow is an answer
-        low, mean, variance = frozen.support()[0], frozen.mean(), frozen.var()
-        if np.ndim(mean) or np.isnan(low):
-            raise ValueError(
-                f"{name} = {label} needs one valid number for each parameter"
-            )
-        if low < 0:
-            raise ValueError(
-                f"{name} = {label} has negative support: it starts at {low:g}"
-            )
-        # Some of SciPy's formulas give finite numbers where the moments diverge.
-        index = _tail_index(frozen, mean) if 0 < mean < math.inf else 0
-        if index < 1 + 1e-9:
-            fault = "a mean of 0" if mean == 0 else "an infinite mean"
-            raise ValueError(f"{name} = {label} has {fault}")
-        if index < 2 + 1e-9 or not 0 <= variance < math.inf:
-            raise ValueError(f"{name} = {label} has an infinite variance")
-        mean, scv = float(mean), float(variance / mean**2)
-        if (
-            frozen.dist.name in _HOLD_THE_EXPONENTIAL
-            and low == 0
-            and abs(scv - 1) < 1e-14
-        ):
+def from_scipy(name: str, given: Any, label: str | None = None) -> tuple[Size, float]:
+    """The shape and the mean of a distribution, if it can be a job's size.
+
+    Errors call the argument `name`. The shape prints as `label`, or as it was written.
+    """
+    with warnings.catch_warnings(action="ignore"):  # far out, overflow is an answer
+        frozen, written = _freeze(name, given)
+        label = label or written
+        mean, scv = _mean_and_scv(f"{name} = {label}", frozen)
+        if _is_exponential(frozen, scv):
             return Exponential(), mean
-        deepest = (
-            20 if hasattr(frozen.dist, "pmf") else 30
-        )  # SciPy's discrete search fails beyond
-        quantiles = frozen.isf(np.exp(-np.minimum(HAZARDS, deepest))) / mean
+        quantiles = _quantiles(frozen) / mean
     return Distribution(frozen, label, mean, scv, quantiles.tobytes()), mean
+
+
+def _freeze(name: str, given: Any) -> tuple[Any, str]:
+    """Any of SciPy's kinds of distribution as a frozen one, and how it is written."""
+    if hasattr(given, "iccdf"):
+        if isinstance(given, type):
+            raise TypeError(f"{name} needs its parameters: call the class with them")
+        written = _on_one_line(str(given))
+        _check_parameters(f"{name} = {written}", given)
+        return as_frozen(given), written
+
+    if isinstance(given, _FAMILY):
+        if given.numargs:
+            raise TypeError(
+                f"{name} needs its parameters, as in scipy.stats.{given.name}(...)"
+            )
+        given = given()
+    if not isinstance(getattr(given, "dist", None), _FAMILY):
+        raise TypeError(
+            f"{name} must be a SciPy distribution of one variable, got {given!r:.80}"
+        )
+    arguments = [str(value) for value in given.args]
+    arguments += [f"{key}={value}" for key, value in given.kwds.items()]
+    written = f"scipy.stats.{given.dist.name}({', '.join(arguments)})"
+    _check_parameters(f"{name} = {written}", given)
+    return given, written
+
+
+def _on_one_line(text: str) -> str:
+    """A Mixture prints on several lines, with a comma after each list's last item."""
+    text = " ".join(text.split())
+    text = re.sub(r"([(\[]) ", r"\1", text)
+    return re.sub(r", ([)\]])", r"\1", text)
+
+
+def _check_parameters(subject: str, distribution: Any) -> None:
+    low, _ = distribution.support()
+    if np.ndim(low) or np.isnan(low):
+        raise ValueError(f"{subject} needs one valid number for each parameter")
+
+
+def _mean_and_scv(subject: str, frozen: Any) -> tuple[float, float]:
+    """Both moments, if they are finite and no size is negative."""
+    low, _ = frozen.support()
+    negative = ValueError(f"{subject} has negative support: it starts at {low:g}")
+    if low == -math.inf:
+        raise negative
+    mean = float(frozen.mean())
+    if low < 0 and not -low <= _ROUNDING * mean < math.inf:
+        raise negative
+    if mean == 0:
+        raise ValueError(f"{subject} has a mean of 0")
+
+    # Some of SciPy's formulas give finite numbers where the moments diverge.
+    if not 0 < mean < math.inf:
+        raise _diverges(subject, "mean", mean)
+    index = _tail_index(frozen, mean)
+    if index < 1 + 1e-9:
+        raise _diverges(subject, "mean", math.inf)
+    if index < 2 + 1e-9:
+        raise _diverges(subject, "variance", math.inf)
+    variance = frozen.var()
+    if not 0 <= variance < math.inf:
+        raise _diverges(subject, "variance", variance)
+    return mean, float(variance / np.float64(mean) ** 2)
+
+
+def _diverges(subject: str, moment: str, value: float) -> ValueError:
+    message = f"{subject} has an infinite {moment}"
+    if math.isnan(value):
+        message += ", or one that cannot be computed"
+    return ValueError(message)
 
 
 def _tail_index(frozen: Any, mean: float) -> float:
     """The a in P(S > x) ~ x^-a, from the density far out. Infinite if lighter."""
-    if not hasattr(frozen.dist, "logpdf"):
+    if isinstance(frozen.dist, stats.rv_discrete):
         return math.inf
     near, far = frozen.logpdf(mean * np.array([1e25, 1e30]))
-    return (near - far) / math.log(1e5) - 1 if -math.inf < far < near else math.inf
+    if not -math.inf < far < near:
+        return math.inf
+    return (near - far) / math.log(1e5) - 1
+
+
+def _is_exponential(frozen: Any, scv: float) -> bool:
+    if frozen.dist.name not in _HOLD_THE_EXPONENTIAL:
+        return False
+    low, _ = frozen.support()
+    return low <= 0 and abs(scv - 1) < 1e-14
+
+
+def _quantiles(frozen: Any) -> Floats:
+    """The sizes at `HAZARDS`."""
+    hazards = HAZARDS
+    if isinstance(frozen.dist, stats.rv_discrete):
+        hazards = np.minimum(HAZARDS, 20)  # SciPy's discrete search fails beyond
+    return frozen.isf(np.exp(-hazards))
 
 
 def named(kind: str, value: float) -> Size:
@@ -87,7 +143,8 @@ def named(kind: str, value: float) -> Size:
     else:
         scv = validate.real("the scv of hyperexponential", value, 1, 1e6)
         frozen = _Hyperexponential(a=0, name=kind)(scv)
-    return from_scipy("the size", frozen, f"{kind}({value:.12g})")[0]
+    shape, _ = from_scipy("the size", frozen, label=f"{kind}({value:.12g})")
+    return shape
 
 
 def _phases(scv: Floats) -> tuple[Floats, Floats]:
@@ -111,9 +168,7 @@ class _Hyperexponential(stats.rv_continuous):
 
     def _isf(self, tail: Floats, scv: Floats) -> Floats:
         x = np.zeros_like(tail)
-        for _ in range(
-            40
-        ):  # Newton's method, which cannot overshoot as log sf is convex
+        for _ in range(40):  # Newton's method cannot overshoot, as log sf is convex
             x += np.log(self._sf(x, scv) / tail) * self._sf(x, scv) / self._pdf(x, scv)
         return x
 

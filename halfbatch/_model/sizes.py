@@ -170,6 +170,37 @@ class Distribution(Size):
         moment = np.average(quantiles**power, weights=np.exp(-HAZARDS))
         return math.log(max(moment, 1))
 
+    def _draw(self, rng: np.random.Generator, count: int, mean: float) -> Floats:
+        """`count` sizes, rescaled to this `mean`.
+
+        We shift and scale them ourselves. SciPy would go on to cut a discrete family's
+        to whole numbers, and wrap a circular family's, as its moments do not.
+        """
+        family = self._frozen.dist
+        parameters = _parameters_by_name(self._frozen)
+        loc = parameters.pop("loc", 0)
+        scale = parameters.pop("scale", 1)
+        standard = family.rvs(**parameters, size=count, random_state=rng)
+        sizes = np.asarray(standard, dtype=np.float64) * scale + loc
+        sizes = np.maximum(sizes, 0)  # a bound of 0 may round to just below it
+        return sizes * (mean / self._mean)
+
+
+def _parameters_by_name(frozen: Any) -> dict[str, Any]:
+    """What a SciPy distribution was frozen with, in a form that `rvs` takes."""
+    names = [*shape_names(frozen.dist), "loc", "scale"]
+    parameters = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    if hasattr(frozen.dist, "pmf"):  # binom(10.0, 0.3) has moments, but draws nothing
+        for name, value in parameters.items():
+            if isinstance(value, float) and value.is_integer():
+                parameters[name] = int(value)
+    return parameters
+
+
+def shape_names(family: Any) -> list[str]:
+    """The parameters of one of SciPy's families, apart from loc and scale."""
+    return (family.shapes or "").replace(",", " ").split()
+
 
 def checked_run_times(name: str, samples: Any) -> Floats:
     """`samples` as a flat array of sizes. Errors call the argument `name`."""

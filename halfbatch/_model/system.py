@@ -52,9 +52,10 @@ class System:
     mu
         Service rate of a small job, whose mean size is ``1 / mu``.
     large, small
-        A size shape such as ``Weibull(0.5)``, exponential by default. Or a frozen SciPy
-        distribution, or a sequence of run times: these bring their own mean, so leave
-        out `large_mean` or `mu`. They are stored as that mean and a shape.
+        A size shape such as ``Weibull(0.5)`` or ``"pareto(2.5)"``, exponential by
+        default. Or a SciPy distribution, frozen or new-style, or a sequence of run
+        times: these bring their own mean, so leave out `large_mean` or `mu`. They are
+        stored as that mean and a shape.
     b
         Servers that a large job needs. By default it is `n`, and follows `n` through
         ``dataclasses.replace``.

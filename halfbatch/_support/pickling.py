@@ -29,6 +29,7 @@ _HOMES = {
         "Mixture",
         "Policy",
     ],
+    "_model.random_variables": ["_Wrapped"],
     "_model.results": ["Estimate", "Performance"],
     "_model.sizes": [
         "Deterministic",

@@ -21,6 +21,7 @@ class Eager(hb.Controller):
 def accepted(small: hb.Size, policy: hb.Policy, times: NDArray[np.float64]) -> None:
     system = hb.System(n=10, lam=0.5, mu=2, small=small)
     hb.System(10, 0.01, large=[10, 30], small=times)
+    hb.System(10, 0.5, 2, small="pareto(2.5)")
     assert_type(replace(system, n=16, b=12).b, int)
     assert_type(hb.evaluate(system, policy).throughput, float)
     assert_type(hb.simulate(system, Eager()), hb.Estimate)
