@@ -68,8 +68,7 @@ def fill(size: Size, rng: np.random.Generator, mean: float, out: Floats) -> None
     elif isinstance(size, Empirical):
         np.multiply(rng.choice(size._values, out.size), mean, out=out)
     elif isinstance(size, Distribution):
-        draws = size._frozen.rvs(out.size, random_state=rng)
-        np.multiply(draws, mean / size._mean, out=out)
+        out[:] = size._draw(rng, count=out.size, mean=mean)
     elif isinstance(size, Deterministic):
         out.fill(mean)
     else:
