@@ -49,23 +49,26 @@ class MyConvoy(hb.Controller):
         return hb.Action(level=self.n)
 
 
-@dataclass
 class AgeRule(hb.Controller):
-    """The rule of `AgeRuleModel`, as a user would write it."""
+    """The rule of `AgeRuleModel`. It makes its actions once, as the manual advises."""
 
-    n: int
-    c: float
-    clearing = False
+    def __init__(self, n: int, c: float) -> None:
+        self.n = n
+        self.c = c
+        self.clearing = False
+        self.fill = hb.Action(n)
+        self.watch = hb.Action(n, wake_on_end=True)
+        self.clear = hb.Action(0, start_large=True)
 
     def decide(self, view: View) -> hb.Action:
         if not view.waiting and not view.large_running:
             self.clearing = False
-            return hb.Action(self.n)
+            return self.fill
         if not self.clearing and view.level < self.n:  # a small job has just ended
             self.clearing = sum(view.ages) < self.c * view.waiting
         if self.clearing:
-            return hb.Action(0, start_large=True)
-        return hb.Action(self.n, wake_on_end=True)
+            return self.clear
+        return self.watch
 
 
 def ours(

@@ -40,7 +40,8 @@ class Action:
     """
 
     # A run makes millions of these, and a frozen object is slow to fill in. So only
-    # what differs from the defaults is checked and stored.
+    # what differs from the defaults is checked and stored. The simulator compares
+    # the `__dict__` of two actions to see whether more than the level has changed.
     __slots__ = ("__dict__", "level")
 
     level: int

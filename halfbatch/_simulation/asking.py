@@ -1,10 +1,15 @@
-"""The Python side of a controller's run: views go in, and actions come out."""
+"""The Python side of a controller's run: views go in, and actions come out.
+
+With `wake_on_end` this runs once for each small job, and is nearly all of a run's time.
+So the usual case, an action much like the last, is kept as short as it can be.
+"""
 
 import copy
 import math
 import struct
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, c_double, c_int64
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,11 +18,23 @@ from halfbatch._model.controller import Action, Controller, View
 from halfbatch._model.system import System
 from halfbatch._simulation import controlled
 from halfbatch._simulation.compiling import empty_records
+from halfbatch._simulation.controlled import (
+    CANCEL,
+    LEVEL,
+    START_LARGE,
+    WAKE_AT,
+    WAKE_ON_END,
+)
 from halfbatch._simulation.small_jobs import JOB, sort_by_start
 
 _Ask = CFUNCTYPE(None, c_double, c_int64, c_double, c_int64, c_int64)
-_write_action = struct.Struct("5d").pack_into
 _new_tuple = tuple.__new__
+
+
+@lru_cache
+def _reader_of(count: int) -> Callable[[Any], tuple[float, ...]]:
+    """The quickest way to a tuple of an array's first `count` floats."""
+    return struct.Struct(f"{count}d").unpack_from
 
 
 def connect(
@@ -71,14 +88,16 @@ class _Asker:
         self.jobs = empty_records(JOB, n)
         self.ages = np.empty(n)
         # The same again, in forms that are several times quicker to reach from Python.
-        self._action = self.action.data
+        self._action: Any = self.action.data
         self._ages: Any = self.ages.data
         self._blind = False
+        self._oldest_first = False  # whether the jobs are known to be in that order
+        self._options: dict[str, Any] | None = None  # the last action's, but its level
 
     def ask(
         self, now: float, waiting: int, oldest_wait: float, running: int, level: int
     ) -> None:
-        """Write the controller's action. A run calls this millions of times."""
+        """Write the controller's action."""
         try:
             fields = (now, waiting, oldest_wait, running, level, self._rng)
             view = _new_tuple(View, fields)  # at half the cost of View(*fields)
@@ -88,28 +107,41 @@ class _Asker:
 
             if not isinstance(chosen, Action) or chosen.level > self._n:
                 raise self._refusal(chosen, view)
-            if not self._blind and (chosen.wake_on_end or chosen.cancel):
-                self._turn_blind(view)
-            if chosen.cancel and 0 < chosen.level < level:
-                sort_by_start(self.jobs[:level])  # the kernel cancels from the back
-            _write_action(
-                self._action,
-                0,
-                chosen.level,
-                chosen.start_large,
-                math.inf if chosen.wake_at is None else chosen.wake_at,
-                chosen.wake_on_end,
-                chosen.cancel,
-            )
+            if chosen.__dict__ != self._options:
+                self._take_options(chosen, view)
+            self._action[LEVEL] = chosen.level
         except BaseException as error:  # ctypes would swallow it
             self._fail(error)
+
+    def _take_options(self, chosen: Action, view: View) -> None:
+        """Write all of an action but its level, and order the jobs as it needs."""
+        wake_on_end = chosen.wake_on_end
+        cancel = chosen.cancel
+        action = self._action
+        action[START_LARGE] = chosen.start_large
+        action[WAKE_AT] = math.inf if chosen.wake_at is None else chosen.wake_at
+        action[WAKE_ON_END] = wake_on_end
+        action[CANCEL] = cancel
+        # Each cancellation must come this way, as it may need a sort.
+        self._options = None if cancel else chosen.__dict__
+
+        if wake_on_end or cancel:
+            if not self._blind:
+                self._turn_blind(view)
+            # The kernel cancels from the back. And while it stops at every end, jobs
+            # join at the back, so one sort serves many readings of the ages.
+            spares_some = 0 < chosen.level < view.level
+            if not self._oldest_first and (wake_on_end or spares_some):
+                sort_by_start(self.jobs[: view.level])
+        self._oldest_first = wake_on_end
 
     def _read_ages(self, view: View) -> tuple[float, ...]:
         if not self._blind:
             self._turn_blind(view)
-        ages = self._ages[: view.level].tolist()
-        ages.sort(reverse=True)
-        return tuple(ages)
+        ages = _reader_of(view.level)(self._ages)
+        if self._oldest_first:
+            return ages
+        return tuple(sorted(ages, reverse=True))
 
     def _turn_blind(self, view: View) -> None:
         """From now on the kernel keeps the ages, and an order that hides the sizes."""

@@ -37,9 +37,9 @@ def _start(machine: Machine, job: Any, at: float) -> None:
 @inlined
 def fill_to(machine: Machine, jobs: Any, level: int) -> None:
     state = machine.state
-    while state.level < level:
-        _start(machine, jobs[state.level], state.now)
-        state.level += 1
+    for place in range(state.level, level):
+        _start(machine, jobs[np.uint64(place)], state.now)
+    state.level = max(state.level, level)
 
 
 @inlined
@@ -53,12 +53,23 @@ def cancel_to(machine: Machine, jobs: Any, level: int) -> None:
 
 
 @inlined
+def _copy(job: Any, into: Any) -> None:
+    into.start, into.end, into.number = job.start, job.end, job.number
+
+
+@inlined
 def remove_ended(machine: Machine, jobs: Any) -> None:
     state = machine.state
+    now = state.now
     kept = 0
-    for place in range(state.level):
-        jobs[np.uint64(kept)] = jobs[np.uint64(place)]
-        kept += jobs[np.uint64(place)].end > state.now
+    # Most often no job has ended, and then none need move.
+    while kept < state.level and jobs[np.uint64(kept)].end > now:
+        kept += 1
+    for place in range(kept, state.level):
+        job = jobs[np.uint64(place)]
+        goes_on = job.end > now
+        _copy(job, jobs[np.uint64(kept)])
+        kept += goes_on
     state.level = kept
 
 
@@ -110,23 +121,21 @@ def hold(machine: Machine, jobs: Any, until: float) -> None:
 
 
 @inlined
-def _swap(one: Any, other: Any) -> None:
-    one.start, other.start = other.start, one.start
-    one.end, other.end = other.end, one.end
-    one.number, other.number = other.number, one.number
-
-
-@inlined
-def _sift_down(heap: Any, size: int, parent: int) -> None:
+def _sift_down(heap: Any, size: int, parent: int, job: Any) -> None:
+    """Swap `job` with the one at `parent`, and let it sink into the heap."""
+    start, end, number = job.start, job.end, job.number
+    _copy(heap[np.uint64(parent)], job)
     child = 2 * parent + 1
     while child < size:
         sibling = min(child + 1, size - 1)
         child += heap[np.uint64(sibling)].end < heap[np.uint64(child)].end
-        if heap[np.uint64(parent)].end <= heap[np.uint64(child)].end:
+        if end <= heap[np.uint64(child)].end:
             break
-        _swap(heap[np.uint64(parent)], heap[np.uint64(child)])
+        _copy(heap[np.uint64(child)], heap[np.uint64(parent)])
         parent = child
         child = 2 * parent + 1
+    hole = heap[np.uint64(parent)]
+    hole.start, hole.end, hole.number = start, end, number
 
 
 @inlined
@@ -137,11 +146,11 @@ def time_at_level(jobs: Any, count: int, level: int) -> float:
     order afterwards depends on the sizes of jobs that have not ended.
     """
     for parent in range(level // 2 - 1, -1, -1):
-        _sift_down(jobs, level, parent)
+        _sift_down(jobs, level, parent, jobs[parent])
     reached = 0.0
     for place in range(level, count):
-        if level and jobs[place].end > jobs[0].end:
-            _swap(jobs[place], jobs[0])
-            _sift_down(jobs, level, 0)
-        reached = max(reached, jobs[place].end)
+        job = jobs[np.uint64(place)]
+        if level and job.end > jobs[0].end:
+            _sift_down(jobs, level, 0, job)
+        reached = max(reached, job.end)
     return reached

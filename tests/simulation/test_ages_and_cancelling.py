@@ -113,8 +113,8 @@ def erratic(seen, *, ages=False, wake_on_end=False, cancel=False):
         return hb.Action(
             int(view.rng.integers(13)),
             start_large=coins[0] < 0.7,
-            wake_at=view.now + coins[1],
-            wake_on_end=wake_on_end and (first or coins[2] < 0.3),
+            wake_at=view.now + coins[1] if coins[1] < 0.6 else None,
+            wake_on_end=wake_on_end and (first or coins[2] < 0.5),
             cancel=cancel and (first or coins[3] < 0.3),
         )
 
@@ -175,6 +175,9 @@ def test_ages_match_the_timeline_and_no_server_is_shared(small, b):
         ]
         assert ages == tuple(now - job.start for job in running)
         assert len(ages) == level
+    for cut in [job for job in run.jobs if job.cancelled]:
+        spared = [job for job in run.jobs if job.start < cut.end < job.end]
+        assert all(job.large or job.start <= cut.start for job in spared)
     for server in range(12):
         jobs = [job for job in run.jobs if server in job.servers]
         assert all(
