@@ -10,6 +10,7 @@ from halfbatch._support.text import clock_seconds
 UNSET = {"", "unknown", "none", "nan", "nat", "na", "n/a", "null"}
 TOLERANCE = 60  # seconds by which two columns may differ, as when one has only minutes
 
+_START_OF_1970 = datetime(1970, 1, 1)
 _EPOCH_SECONDS = re.compile(r"\d{1,11}(\.0+)?")
 _EPOCH_SECONDS_WITH_THOUSANDS = re.compile(r"([1-9](?:[,.'’\s]\d{3}){3})([.,]0+)?")
 _DAY_NUMBER = re.compile(r"\d{5}([.,]\d+)?")
@@ -45,14 +46,17 @@ class Clock:
         """Epoch seconds, or -1 if not set. A time without a zone is taken as UTC."""
         if text.lower() in UNSET:
             return -1
-        for form in (self._iso, self._number, self._date_and_time):
-            seconds = form(text)
-            if seconds is not None:
-                return seconds
-        raise ValueError(
-            f"cannot read {text[:40]!r} as a date and time; "
-            "export again with SLURM_TIME_FORMAT=%s"
-        )
+        seconds = self._iso(text)
+        if seconds is None:
+            seconds = self._number(text)
+        if seconds is None:
+            seconds = self._date_and_time(text)
+        if seconds is None:
+            raise ValueError(
+                f"cannot read {text[:40]!r} as a date and time; "
+                "export again with SLURM_TIME_FORMAT=%s"
+            )
+        return seconds
 
     def _iso(self, text: str) -> float | None:
         # A date alone will not do, as it has lost its time of day.
@@ -63,7 +67,7 @@ class Clock:
         except ValueError:
             return None
         if moment.tzinfo is None:
-            return moment.replace(tzinfo=UTC).timestamp()
+            return (moment - _START_OF_1970).total_seconds()
         self.is_local = False
         return moment.timestamp()
 

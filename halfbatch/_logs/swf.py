@@ -15,7 +15,9 @@ _ID, _SUBMIT, _WAIT, _RUN, _ALLOCATED = range(5)
 _REQUESTED, _LIMIT, _STATUS = 7, 8, 10
 _PART_STATUSES = (2, 3, 4)  # of one stretch of a preempted job
 
-_TEN_NUMBERS = re.compile(r"\s*(?:-?[\d.]+[\s,]+){10}")
+_NUMBER = re.compile(r"-?[\d.]+")
+_BELOW_A_THOUSAND = re.compile(r"-?\d{1,3}")
+_WITH_THOUSANDS_POINTS = re.compile(r"[1-9]\d{0,2}(\.\d{3})+")
 _MAX_PROCS = re.compile(
     r'[";\s]*MaxProcs\s*:\s*(\d{1,3}(?:,\d{3})+|\d{1,18})', re.IGNORECASE
 )
@@ -23,8 +25,9 @@ _START_TIME = re.compile(r"[;\s]*UnixStartTime\s*:\s*(\d{1,11})", re.IGNORECASE)
 
 
 def looks_like(line: str) -> bool:
-    """Whether this could be a comment or a row of such a log."""
-    return line.lstrip().startswith(";") or bool(_TEN_NUMBERS.match(line))
+    """Whether this could be a comment of such a log, or a row, even a damaged one."""
+    numbers = [word for word in re.split(r"[\s,]+", line) if _NUMBER.fullmatch(word)]
+    return line.lstrip().startswith(";") or len(numbers) >= 10
 
 
 def read(lines: Lines) -> JobLog:
@@ -36,7 +39,10 @@ def read(lines: Lines) -> JobLog:
     parts: dict[float, list[LoggedJob]] = {}
 
     head = list(islice(lines, 1000))
-    only_requests = _gives_only_requests(head)
+    first_rows = [row for _, line in head if len(row := _split(line)) == _FIELDS]
+    _refuse_thousands_points(first_rows)
+    # Some logs give only the processors requested. Elsewhere, -1 means a job got none.
+    only_requests = {row[_ALLOCATED] for row in first_rows} == {"-1"}
     for number, line in chain(head, lines):
         fields = _split(line)
         if not fields:
@@ -76,10 +82,17 @@ def _split(line: str) -> list[str]:
     return text.split()
 
 
-def _gives_only_requests(head: list[tuple[int, str]]) -> bool:
-    """Whether no row has processors allocated. Elsewhere, -1 means a job got none."""
-    rows = (_split(line) for _, line in head)
-    return {row[_ALLOCATED] for row in rows if len(row) == _FIELDS} == {"-1"}
+def _refuse_thousands_points(rows: list[list[str]]) -> None:
+    """The format has decimals, so a spreadsheet's 5.000 would quietly be read as 5."""
+    used = (_SUBMIT, _WAIT, _RUN, _ALLOCATED, _LIMIT)
+    numbers = [row[field] for row in rows for field in used]
+    longer = [text for text in numbers if not _BELOW_A_THOUSAND.fullmatch(text)]
+    pointed = [text for text in longer if _WITH_THOUSANDS_POINTS.fullmatch(text)]
+    if longer and pointed == longer:
+        raise ValueError(
+            f"numbers such as {pointed[0]} seem to have a point between thousands, "
+            "which this format reads as a decimal point. Save them without separators"
+        )
 
 
 def _read_row(fields: list[str]) -> tuple[float, float, float, LoggedJob]:

@@ -97,6 +97,18 @@ def test_machine_size_is_max_procs(read):
     assert read("; MaxProcs: 16\n" + SWF).servers is None
 
 
+def test_a_damaged_first_row_is_counted_and_not_taken_for_a_title(read):
+    log = read("#N/A" + SWF.split(";\n")[1][1:])
+    assert (log.rows, +log.left_out) == (24, {"unreadable": 1})
+
+
+def test_swf_with_points_between_thousands_is_refused_but_decimals_are_not(read):
+    with pytest.raises(ValueError, match=r"5\.000 seem to have a point between"):
+        read(swf_row(1, "5.000", 600, 4, 1) + swf_row(2, "12.400", 100, 1, 1))
+    log = read(swf_row(1, "5.000", 600, 4, 1) + swf_row(2, "1200.400", 100, 1, 1))
+    assert log.submit.tolist() == [5, 1200.4]
+
+
 def swf_row(job, submit, run, width, status):
     return f"{job} {submit} 0 {run} {width} -1 -1 64 -1 -1 {status}" + " -1" * 7 + "\n"
 

@@ -107,3 +107,8 @@ def test_the_models_advice_points_back_to_the_answer(report):
     text = one_line(report(SMALL, "--max-response 20m --predictions"))
     assert text.startswith("Change nothing.")
     assert re.search(r"this model alone.*Convoy\(1\).*see the answer at the top", text)
+
+
+def test_the_manual_shows_the_report_as_it_is(report):
+    manual = (ROOT / "docs" / "logs.md").read_text("utf-8")
+    assert f"```text\n{report(SAMPLE, '--max-response 12h')}```" in manual
