@@ -12,7 +12,7 @@ TARGET = Path(__file__).parents[1] / "docs" / "static" / "frontier.svg"
 
 def main() -> None:
     system = hb.System(n=10, lam=0.5, mu=2)
-    rivals = {
+    rivals: dict[str, list[hb.Policy]] = {
         "convoys that leave servers idle": [
             hb.Convoy(k, m) for k in range(1, 7) for m in (3, 6, 9)
         ],
