@@ -34,6 +34,7 @@ VERDICTS = dict.fromkeys(CLAIMS, HOLDS) | {
     "lem:3_9, def:motmix": CORRECTED,
     "§4.1": CORRECTED,
     "§6.4, completions": CORRECTED,
+    "def:motmix, by level": NOT_REPRODUCED,
     "§6.4, no reneging": NOT_REPRODUCED,
     "fig:weibull25, (1,n−1)": NOT_REPRODUCED,
     "fig:weibull25, early clearing": NOT_REPRODUCED,
@@ -42,7 +43,7 @@ VERDICTS = dict.fromkeys(CLAIMS, HOLDS) | {
     "§5.3, b > n/2": CORRECTED,
     "§5.3, b ≤ n/2": UNRESOLVED,
 }
-SLOW = {"§1, MSR", "thm:main", "§5.2, conjecture", "§5.3, b > n/2", "§5.3, b ≤ n/2"}
+SLOW = {"§1, MSR", "thm:main", "§5.3, b > n/2", "§5.3, b ≤ n/2"}
 
 
 def sources_and_seeds():
@@ -217,8 +218,13 @@ PLANTED = [
     ),
     (
         ["ours, regular sizes"],
-        "heavy_tails.Weibull",
+        "ages.Weibull",
         given_instead(lambda shape: (1.01,)),
+    ),
+    (
+        ["ours, regular sizes"],
+        "ages.clear_if_old",
+        lambda right: _checks.ages.convoy_rule(2),
     ),
     (
         ["fig:weibull25, the curve"],
@@ -262,6 +268,11 @@ STRAIGHT_TO_FRONTIER = then(lambda steps: steps | {"no reneging": steps["frontie
         ("fig:weibull25, (1,n−1)", "heavy_tails.exact_points", LOWER_CURVE),
         ("fig:weibull25, early clearing", "heavy_tails.exact_points", LOWER_CURVE),
         ("§6.4, no reneging", "steps.improve", STRAIGHT_TO_FRONTIER),
+        (
+            "def:motmix, by level",
+            "proof.REFILL_BY_LEVEL",
+            lambda _: _checks.proof.REFILL_BY_COIN,
+        ),
     ],
 )
 def test_a_row_that_fails_could_have_held(monkeypatch, source, target, favour):
@@ -269,12 +280,25 @@ def test_a_row_that_fails_could_have_held(monkeypatch, source, target, favour):
     assert CLAIMS[source].judge(Scope()).verdict == HOLDS
 
 
-@pytest.mark.slow
-def test_the_age_rule_wins_only_where_it_can():
-    lead, margin = _checks.heavy_tails.age_rule_lead(0.5, np.inf, seed=1)
-    assert abs(lead) < margin  # no job is ever old, so this is a convoy
-    lead, margin = _checks.heavy_tails.age_rule_lead(1, 1, seed=1)
-    assert lead < margin  # with exponential sizes, the theorem forbids a win
+SHORTER_WAITS = then(lambda mean: mean._replace(waiting=0.9 * mean.waiting))
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "spoil"),
+    [
+        ("def:motmix, by level", "proof.coefficient", times(99)),
+        ("§5.2, conjecture", "ages._mean_vacation", SHORTER_WAITS),
+        ("ours, regular sizes", "ages._mean_vacation", SHORTER_WAITS),
+    ],
+)
+def test_a_row_whose_control_fails_decides_nothing(monkeypatch, source, target, spoil):
+    plant(monkeypatch, target, spoil)
+    assert CLAIMS[source].judge(Scope()).verdict == UNRESOLVED
+
+
+def test_the_conjecture_would_stand_against_a_rule_that_ignores_ages(monkeypatch):
+    monkeypatch.setattr(_checks.ages, "clear_if_young", _checks.ages.convoy_rule(5))
+    assert CLAIMS["§5.2, conjecture"].judge(Scope()).verdict == UNRESOLVED
 
 
 def test_every_row_that_holds_has_a_planted_error():

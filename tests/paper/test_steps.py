@@ -8,7 +8,7 @@ import pytest
 import halfbatch as hb
 from halfbatch import paper
 from halfbatch.paper._checks.framework import Scope, dominates
-from halfbatch.paper._checks.proof import random_policy
+from halfbatch.paper._checks.proof import REFILL_BY_LEVEL, _set_aside, random_policy
 from halfbatch.paper._checks.thresholds import coefficient
 from halfbatch.paper._steps import mixing_coefficient
 from tests.helpers import assert_agrees, pair, system
@@ -66,6 +66,16 @@ def test_dilution_does_not_repair_the_removal_of_reneging():
         "is 4.0666 after dilution"
         in paper.ledger(only="§6.4, no reneging").found.item()
     )
+
+
+def test_setting_a_branch_aside_by_level_can_lose_small_jobs():
+    # By hand: Drop-to-1 is seen at levels 3, 2 and 1 with chances 35, 15 and 6 in 56.
+    # So a refill from level 2, which starts one job, has chance 15/56. A refill that is
+    # chosen in advance is as likely, but starts only 27/56 jobs on average.
+    aside = _set_aside(system(n=3, mu=0.1), REFILL_BY_LEVEL)
+    assert not aside.possible
+    lost = aside.before.cycle_small_jobs - aside.after.cycle_small_jobs
+    assert lost == pytest.approx(15 / 56 * (1 - 27 / 56))
 
 
 def test_removing_reneging_can_lose_small_jobs():

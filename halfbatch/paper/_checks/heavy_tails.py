@@ -1,21 +1,18 @@
-"""What section 5.2 says of Weibull small jobs, beyond its figures' stored runs."""
+"""What section 5.2 says of Weibull small jobs, beyond its figures' stored runs.
+
+Its conjecture is in `ages`.
+"""
 
 import math
-import random
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import integrate, interpolate, stats
 
 from halfbatch._exact.evaluation import evaluate
-from halfbatch._exact.frontier import Frontier
-from halfbatch._model.policies import Convoy, EarlyClearing, FixedSmall
+from halfbatch._model.policies import Convoy, EarlyClearing
 from halfbatch._model.results import Performance
-from halfbatch._model.sizes import Weibull
-from halfbatch._model.system import System
-from halfbatch.paper import formulas
 from halfbatch.paper._checks.figures import (
     FIGURES,
     convoys_up_to,
@@ -31,8 +28,8 @@ from halfbatch.paper._checks.framework import (
     conjecture,
     judge,
 )
-from halfbatch.paper._experiments import PAPER, SYSTEMS
-from halfbatch.paper._low_variance import REPLICATIONS, low_variance
+from halfbatch.paper._experiments import SYSTEMS
+from halfbatch.paper._low_variance import low_variance
 
 TAILS = "beyond_heavy_tails"
 HEAVY = SYSTEMS[4]
@@ -118,61 +115,10 @@ def lead_over(curve: Curve, points: list[Performance]) -> Lead:
         # Few estimates know their error roughly, so Student's t widens the margin.
         errors = stats.t.isf(stats.norm.sf(STANDARD_ERRORS), df=len(leads) - 1)
         noise = errors * stats.sem(leads)
-    return Lead(float(np.mean(leads)), float(noise + QUADRATURE_ERROR))
-
-
-def age_rule_lead(shape: float, age: float, seed: int) -> Lead:
-    """On two servers: Convoy(2), but replace a job if the other is `age` or older."""
-    rng, lam, mu = random.Random(seed), PAPER.lam, PAPER.mu
-    size = partial(rng.weibullvariate, 1 / mu / math.gamma(1 + 1 / shape), shape)
-
-    def cycle() -> tuple[float, float, float]:
-        due = rng.gammavariate(2, 1 / lam)
-        (now, _), (end, start) = sorted([(size(), 0.0), (size(), 0.0)])
-        while now < due or now - start >= age:
-            (now, _), (end, start) = sorted([(end, start), (now + size(), now)])
-        return end - due, (end - due) ** 2, end - now
-
-    cycles = np.reshape([cycle() for _ in range(30_000)], (REPLICATIONS, -1, 3))
-    points = []
-    for x, y, idle in cycles.mean(axis=1):
-        time = formulas.response_time(2, lam, x, y, formulas.mg1(lam, 2))
-        rate = mu * (1 - lam) * (2 - idle / (2 / lam + x))
-        points.append(Performance(time, rate, math.nan, math.nan, math.nan))
-    hull = Frontier(System(2, lam, mu, small=Weibull(shape)))
-    return lead_over(hull.throughput_at, points)
-
-
-@claim(
-    "§5.2, conjecture",
-    chapters=[TAILS],
-    method="A separate simulation at shape 0.5, n = 2 and the paper's rates",
-)
-def decreasing_hazard(scope: Scope) -> Judgement:
-    """Conjecture: the convoys stay optimal when small jobs have a decreasing hazard
-    rate."""
-    lead = age_rule_lead(0.5, 1, scope.seed)
-    found = (
-        f"A rule that refills beside an old job has an X {lead.mean:+.3f} ± "
-        f"{lead.margin:.3f} from the hull's. The paper itself warns that a strongly "
-        "decreasing rate may break its result."
-    )
-    return conjecture(found, refuted=lead.clearly_above)
-
-
-@claim(
-    "ours, regular sizes",
-    chapters=[TAILS],
-    method="Quadrature, at Weibull shape 5 with n = 2",
-)
-def increasing_hazard() -> Judgement:
-    """With an increasing hazard rate, running small jobs in rounds can beat every
-    convoy."""
-    system = System(2, PAPER.lam, PAPER.mu, small=Weibull(5))
-    rounds = low_variance(system, FixedSmall(2, idle=False))  # nothing is sampled
-    lead = lead_over(Frontier(system).throughput_at, rounds)
-    found = f"Its throughput minus the hull's is {lead.mean:+.4f}."
-    return judge(lead.clearly_above, found)
+    # The mean of the leads would be too high where estimates straddle a corner.
+    time = float(np.mean([point.response_time for point in points]))
+    rate = float(np.mean([point.throughput for point in points]))
+    return Lead(float(rate - curve(time)), float(noise + QUADRATURE_ERROR))
 
 
 def _some_lie_above(rivals: Iterable[list[Performance]]) -> Judgement:

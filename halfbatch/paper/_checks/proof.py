@@ -1,10 +1,14 @@
 """Claims about the proof's steps over a whole cycle, tried on `improve`."""
 
+import math
 from dataclasses import astuple, replace
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from halfbatch._exact.evaluation import evaluate
+from halfbatch._exact.replication import as_fraction, threshold_matrix
 from halfbatch._model.policies import Convoy, LateDrop, LevelPolicy, Mixture
 from halfbatch._model.results import Performance
 from halfbatch._model.sizes import Deterministic, Floats, Weibull
@@ -12,6 +16,7 @@ from halfbatch._model.system import System
 from halfbatch.paper import _steps, formulas
 from halfbatch.paper._checks.framework import (
     ROUNDING,
+    UNRESOLVED,
     Judgement,
     Scope,
     claim,
@@ -21,7 +26,7 @@ from halfbatch.paper._checks.framework import (
     judge,
     within_noise,
 )
-from halfbatch.paper._checks.thresholds import follow, threshold
+from halfbatch.paper._checks.thresholds import coefficient, follow, threshold
 from halfbatch.paper._experiments import PAPER
 
 LAST_STEP = ["06_4_main_theorem", "beyond_proof"]
@@ -119,8 +124,7 @@ def _mixing_pays(system: System, before: Performance, after: Performance) -> boo
     "lem:3_9, def:motmix",
     chapters=["06_3_suboptimality"],
     method=f"Exact values {MANY}, each with a random policy, and for two chosen cases: "
-    "Hold-at-5 at μ = 0.25, and a convoy. A branch is mixed if it is sure to clear "
-    "next, whatever level is seen",
+    "Hold-at-5 at μ = 0.25, and a convoy",
 )
 def mix_dominates(scope: Scope) -> Judgement:
     """MoT-Mix-π is at least as good as MoT-π in both X and E[T], and strictly better in
@@ -142,15 +146,103 @@ def mix_dominates(scope: Scope) -> Judgement:
         unchanged.append(_same(before, after))
         pays.append(_mixing_pays(system, before, after))
     found = (
-        f"Of {len(cases)} policies, the step raises E[T] for {sum(slower)}. It leaves "
-        f"{sum(unchanged)} unchanged, a case that the main proof allows and the lemma "
-        f"omits. For {sum(pays)} it keeps E[N], raises X if it changes anything, and "
-        "dominates once diluted."
+        "We mix only the branches that are sure to clear next, whatever level is seen; "
+        f"the others have a row of their own. Of {len(cases)} policies, the step "
+        f"raises E[T] for {sum(slower)}. It leaves {sum(unchanged)} unchanged, a case "
+        f"that the main proof allows and the lemma omits. For {sum(pays)} it keeps "
+        "E[N], raises X if it changes anything, and dominates once diluted."
     )
     as_stated = not any(slower) and not any(unchanged)
     # A step that did nothing at all would pay too, so it must change Hold-at-5.
     does_something = not unchanged[cases.index(hold_at_five)]
     return judge(as_stated, found, corrected=all(pays) and does_something)
+
+
+# Three servers fill, and then drop to 1. These give the chance that the policy refills
+# for one period at each level that the next arrival may see. Otherwise it clears.
+REFILL_BY_LEVEL = {3: Fraction(0), 2: Fraction(1), 1: Fraction(0)}
+REFILL_BY_COIN = {3: Fraction(1, 4), 2: Fraction(1, 4), 1: Fraction(1, 4)}
+
+
+def _drop_to_one(refill: dict[int, Fraction]) -> LevelPolicy:
+    rules = {(2, level): {3: p, 0: 1 - p} for level, p in refill.items()}
+    return LevelPolicy({(0, 0): 3, (1, 3): 1, **rules})
+
+
+class SetAside(NamedTuple):
+    """What comes of MoT-Mix for the branch of `_drop_to_one` that clears."""
+
+    possible: bool  # some policy gives the other branch's levels, which must be kept
+    before: Performance
+    after: Performance
+
+    @property
+    def keeps_jobs(self) -> bool:
+        return math.isclose(self.after.cycle_small_jobs, self.before.cycle_small_jobs)
+
+    @property
+    def loses_throughput(self) -> bool:
+        return self.after.throughput < self.before.throughput * (1 - ROUNDING)
+
+
+def _set_aside(system: System, refill: dict[int, Fraction]) -> SetAside:
+    """Follow the paper: toss a coin for the branch at the first arrival, and mix it.
+
+    The other cycles drop to 1 and refill, as their branch says, whatever they see.
+    """
+    lam = as_fraction(system.lam)
+    mu = as_fraction(system.mu)
+    seen = follow(threshold(3, 1), lam, mu).seen
+    refilling = [seen.get(level, 0) * refill.get(level, 0) for level in (3, 2, 1, 0)]
+    # By lem:2_2, whatever a policy can give has no negative weight here.
+    weights = threshold_matrix(system, inverse=True, exact=True) @ np.array(refilling)
+
+    refills = float(sum(refilling))
+    alpha = float(coefficient(3, 1, 3, lam, mu))
+    full = ((1 - refills) * alpha, Convoy(2))
+    clear = ((1 - refills) * (1 - alpha), Convoy(1))
+    others = (refills, _drop_to_one(dict.fromkeys(refill, Fraction(1))))
+    return SetAside(
+        possible=min(weights) >= 0,
+        before=evaluate(system, _drop_to_one(refill)),
+        after=evaluate(system, Mixture([full, clear, others])),
+    )
+
+
+@claim(
+    "def:motmix, by level",
+    chapters=LAST_STEP,
+    method="Exact values on three servers, at your rates, at 100 random ones (λ/μ from "
+    "0.03 to 30), and at one pair chosen as a counterexample (λ = 0.5, μ = 0.1). The "
+    "control refills on the toss of a coin",
+)
+def mix_by_level(scope: Scope) -> Judgement:
+    """MoT-Mix can set aside in advance the branch that will clear next, and keep E[N],
+    even if clearing depends on the level that the next arrival sees."""
+    rates = [replace(PAPER, mu=0.1), *_many_systems(scope)]
+    systems = [System(n=3, lam=each.lam, mu=each.mu) for each in rates]
+    cases = [_set_aside(system, REFILL_BY_LEVEL) for system in systems]
+    controls = [_set_aside(system, REFILL_BY_COIN) for system in systems]
+
+    impossible = sum(not case.possible for case in cases)
+    changed = sum(not case.keeps_jobs for case in cases)
+    poorer = sum(case.loses_throughput for case in cases)
+    sound = sum(control.possible and control.keeps_jobs for control in controls)
+    chosen = cases[0]
+    found = (
+        "Let a policy fill, drop to 1, and refill only if the next arrival sees level "
+        f"2. In {impossible} of {len(cases)} cases no policy gives just the cycles "
+        "that refill, so the rest cannot be set aside. If we choose the branch in "
+        f"advance anyway, E[N] changes in {changed} cases. X falls in {poorer}, which "
+        "dilution cannot mend: in the chosen one, from "
+        f"{chosen.before.throughput:.4f} to {chosen.after.throughput:.4f}. For the "
+        f"control the step is right in {sound}. This policy never turns back from "
+        "Drop-to-0. It shows a gap in one step of the proof, and is no counterexample "
+        "to the theorem."
+    )
+    if sound < len(controls):
+        return Judgement(UNRESOLVED, found)
+    return judge(impossible == 0 and changed == 0, found)
 
 
 def _fill_or_clear_cases(scope: Scope, *, mu: float) -> list[tuple[System, Floats]]:
@@ -207,7 +299,7 @@ def reneging_completions(scope: Scope) -> Judgement:
     cycle."""
     as_expected = []
     gains = []
-    even_gains = []  # of the policies that fill with one chance at every level
+    even_gains = []  # of those that refill with one chance at every level above 0
     for system, fill in _fill_or_clear_cases(scope, mu=0.1):
         steps = _steps.improve(system, _fill_or_clear_policy(system, fill))
         expected = evaluate(system, _by_last_fill(system, fill))
@@ -223,16 +315,27 @@ def reneging_completions(scope: Scope) -> Judgement:
     found = (
         f"Of {len(gains)} policies, {sum(as_expected)} become the expected convoys, "
         f"and {sum(gains)} complete more. That includes {sum(even_gains)} of the "
-        f"{len(even_gains)} whose reneging does not depend on the level."
+        f"{len(even_gains)} that refill with the same chance at every level above 0."
     )
     corrected = all(as_expected) and all(even_gains)
     return judge(all(as_expected) and all(gains), found, corrected=corrected)
 
 
+def _sure_refill_is_mended(system: System, target: int) -> bool:
+    """Whether the step is right for a drop to `target` that is sure to be undone."""
+    n = system.n
+    policy = LevelPolicy({(0, 0): n, (1, n): target, (2, None): n})
+    convoys = _steps.convoy_mixture(_steps.convoy_weights(system, policy))
+    before = evaluate(system, policy)
+    after = evaluate(system, convoys)
+    same_time = math.isclose(after.response_time, before.response_time)
+    return same_time and after.throughput > before.throughput
+
+
 @claim(
     "§6.4, no reneging",
     chapters=LAST_STEP,
-    method=f"{FILL_OR_CLEAR} (n = 2, λ = 0.5, μ = 1)",
+    method=f"{FILL_OR_CLEAR} (n = 2, λ = 0.5, μ = 1); the sure refills on your system",
 )
 def reneging_dominated(scope: Scope) -> Judgement:
     """Removing reneging leaves E[T] unchanged, so the new policy dominates the old."""
@@ -249,10 +352,16 @@ def reneging_dominated(scope: Scope) -> Judgement:
         dilution_mends.append(dominates(diluted, before))
         times.append([point.response_time for point in (before, after, diluted)])
     old_time, new_time, diluted_time = times[0]
+    targets = range(1, scope.system.n)
+    sure_refills = [_sure_refill_is_mended(scope.system, m) for m in targets]
     found = (
         f"The new policy fails to dominate in {failures} of {len(times)} cases. In the "
         f"chosen one, E[T] goes from {old_time:.4f} to {new_time:.4f}, and is "
-        f"{diluted_time:.4f} after dilution to the old throughput. This is a gap in "
-        "one step of the proof, and no counterexample to the theorem."
+        f"{diluted_time:.4f} after dilution to the old throughput. In all "
+        f"{len(times)} policies, to renege is to turn back from Drop-to-0, which the "
+        "paper may not allow. After a drop to m ≥ 1 with a sure refill, its step is "
+        f"right for {sum(sure_refills)} of {len(targets)} values of m. This is a gap "
+        "in one step of the proof, and no counterexample to the theorem."
     )
-    return judge(failures == 0, found, corrected=all(dilution_mends))
+    as_stated = failures == 0 and all(sure_refills)
+    return judge(as_stated, found, corrected=all(dilution_mends) and all(sure_refills))
