@@ -43,7 +43,7 @@ VERDICTS = dict.fromkeys(CLAIMS, HOLDS) | {
     "§5.3, b > n/2": CORRECTED,
     "§5.3, b ≤ n/2": UNRESOLVED,
 }
-SLOW = {"§1, MSR", "thm:main", "§5.3, b > n/2", "§5.3, b ≤ n/2"}
+SLOW = {"§1, MSR", "§7, cancellation", "thm:main", "§5.3, b > n/2", "§5.3, b ≤ n/2"}
 
 
 def sources_and_seeds():
@@ -225,6 +225,21 @@ PLANTED = [
         ["ours, regular sizes"],
         "ages.clear_if_old",
         lambda right: _checks.ages.convoy_rule(2),
+    ),
+    (
+        ["§7, cancellation"],
+        "cancelling.by_formula",
+        then(lambda point: point._replace(cancellations=1.1 * point.cancellations)),
+    ),
+    (
+        ["§7, cancellation"],
+        "cancelling.CutOffConvoy",
+        given_instead(lambda k, cut_off: (k, cut_off + 1)),
+    ),
+    (
+        ["§7, cancellation"],
+        "cancelling.unbeaten",
+        given_instead(lambda costs: (costs[:, :2],)),
     ),
     (
         ["fig:weibull25, the curve"],

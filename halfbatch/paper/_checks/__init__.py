@@ -3,6 +3,7 @@
 from halfbatch.paper._checks import (  # noqa: F401
     ages,
     algebra,
+    cancelling,
     convoys,
     figures,
     heavy_tails,
