@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import halfbatch as hb
 from benchmarks.speed import PAPER, MyConvoy
-from halfbatch._model.policies import Policy
 from halfbatch._model.results import METRICS
 from halfbatch._simulation.estimation import estimate, quietly
 
@@ -18,7 +17,7 @@ from halfbatch._simulation.estimation import estimate, quietly
 class Case(NamedTuple):
     """A policy on the paper's system, with `changes`."""
 
-    policy: Policy
+    policy: hb.Policy
     changes: dict[str, Any]
     seeds: int = 1000
     exact: hb.Performance | None = None  # where `evaluate` cannot give it

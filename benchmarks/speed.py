@@ -22,8 +22,6 @@ import numpy as np
 import halfbatch as hb
 from benchmarks import first_result
 from benchmarks.simpy_peer import AgeRuleModel, ConvoyModel
-from halfbatch._model.controller import View
-from halfbatch._model.policies import Policy
 from halfbatch._simulation.estimation import quietly
 
 PAPER = hb.System(n=10, lam=0.5, mu=2)
@@ -41,7 +39,7 @@ class MyConvoy(hb.Controller):
     n: int
     serving = False
 
-    def decide(self, view: View) -> hb.Action:
+    def decide(self, view: hb.View) -> hb.Action:
         present = view.waiting + view.large_running
         self.serving = present >= 3 or (self.serving and present > 0)
         if self.serving:
@@ -60,7 +58,7 @@ class AgeRule(hb.Controller):
         self.watch = hb.Action(n, wake_on_end=True)
         self.clear = hb.Action(0, start_large=True)
 
-    def decide(self, view: View) -> hb.Action:
+    def decide(self, view: hb.View) -> hb.Action:
         if not view.waiting and not view.large_running:
             self.clearing = False
             return self.fill
@@ -72,7 +70,7 @@ class AgeRule(hb.Controller):
 
 
 def ours(
-    system: hb.System, policy: Policy, *, cycles: int, workers: int = 1
+    system: hb.System, policy: hb.Policy, *, cycles: int, workers: int = 1
 ) -> Workload:
     """Our simulator, compiled before it is timed."""
     quietly(system, policy, cycles=1)

@@ -51,7 +51,6 @@ def connect(
         action=asker.action,
         books=asker.books,
         jobs=asker.jobs,
-        scratch=empty_records(JOB, system.n),
         ages=asker.ages,
         large_ends=np.empty(system.slots),
         b=system.b,
@@ -90,7 +89,7 @@ class _Asker:
         # The same again, in forms that are several times quicker to reach from Python.
         self._action: Any = self.action.data
         self._ages: Any = self.ages.data
-        self._blind = False
+        self._ages_wanted = False
         self._oldest_first = False  # whether the jobs are known to be in that order
         self._options: dict[str, Any] | None = None  # the last action's, but its level
 
@@ -125,32 +124,26 @@ class _Asker:
         # Each cancellation must come this way, as it may need a sort.
         self._options = None if cancel else chosen.__dict__
 
-        if wake_on_end or cancel:
-            if not self._blind:
-                self._turn_blind(view)
-            # The kernel cancels from the back. And while it stops at every end, jobs
-            # join at the back, so one sort serves many readings of the ages.
-            spares_some = 0 < chosen.level < view.level
-            if not self._oldest_first and (wake_on_end or spares_some):
-                sort_by_start(self.jobs[: view.level])
+        # The kernel cancels from the back. And while it stops at every end, jobs join
+        # at the back, so one sort serves many readings of the ages.
+        needs_order = wake_on_end or (cancel and 0 < chosen.level < view.level)
+        if needs_order and not self._oldest_first:
+            sort_by_start(self.jobs[: view.level])
         self._oldest_first = wake_on_end
 
     def _read_ages(self, view: View) -> tuple[float, ...]:
-        if not self._blind:
-            self._turn_blind(view)
+        if not self._ages_wanted:
+            self._start_keeping_ages(view)
         ages = _reader_of(view.level)(self._ages)
         if self._oldest_first:
             return ages
         return tuple(sorted(ages, reverse=True))
 
-    def _turn_blind(self, view: View) -> None:
-        """From now on the kernel keeps the ages, and an order that hides the sizes."""
-        self._blind = True
-        self.books["blind"] = True
-        running = self.jobs[: view.level]
-        if self.books["reordered"]:
-            sort_by_start(running)
-        self.ages[: view.level] = view.now - running["start"]
+    def _start_keeping_ages(self, view: View) -> None:
+        """Write the ages this once, and have the kernel write them from now on."""
+        self.ages[: view.level] = view.now - self.jobs["start"][: view.level]
+        self.books["ages_wanted"] = True
+        self._ages_wanted = True
 
     def _refusal(self, chosen: object, view: View) -> Exception:
         if not isinstance(chosen, Action):

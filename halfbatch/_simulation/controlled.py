@@ -1,12 +1,6 @@
 """The kernel of a `Controller`: a loop that calls Python only to ask for an action.
 
 The clock never restarts here, so that a controller wakes at exactly the time it named.
-
-Every size is drawn when its job starts, and none may show before the job ends. Finding
-when a drop ends leaves the jobs in an order that depends on their sizes. To a
-controller that only counts jobs this is harmless: it changes which of some independent
-draws goes where, and its seeded results rest on that. Once a controller reads ages,
-wakes on ends or cancels, the run turns `blind`, and that search works on a copy.
 """
 
 from typing import Any, NamedTuple
@@ -44,8 +38,7 @@ BOOKS = np.dtype(
         ("started", "i8"),  # large jobs, in this cycle...
         ("responses", "f8"),  # ...and their summed response times
         ("reported", "i8"),  # small jobs, in all earlier cycles
-        ("blind", "?"),  # whether the order of the small jobs must hide their sizes
-        ("reordered", "?"),  # whether it has ever depended on them
+        ("ages_wanted", "?"),  # whether the controller has ever read them
         # The rest catch a run that would never end.
         ("admitted_at_start", "i8"),  # `state.admitted` when a large job last started
         ("admitted_at_cancel", "i8"),
@@ -66,8 +59,7 @@ class Control(NamedTuple):
     action: Floats  # ...the answer here
     books: Any  # one BOOKS record
     jobs: Any  # the running small jobs, as `small_jobs` keeps them
-    scratch: Any  # room for a copy of them
-    ages: Floats  # theirs, written for each question once the run is blind
+    ages: Floats  # theirs, written for each question once they are wanted
     large_ends: Floats
     b: int
     tick: float  # the system's shortest mean time
@@ -117,7 +109,7 @@ def _ask(machine: Machine, control: Control) -> None:
     """Have the controller write its next action."""
     state = machine.state
     books = control.books
-    if books.blind:
+    if books.ages_wanted:
         for place in range(state.level):
             control.ages[place] = state.now - control.jobs[place].start
     waiting = state.present - books.running
@@ -142,19 +134,6 @@ def _start_large_jobs(machine: Machine, control: Control) -> None:
         books.started += 1
         books.responses += end - arrival
         books.admitted_at_start = state.admitted
-
-
-@inlined
-def _time_at_level(state: Any, control: Control, level: int) -> float:
-    """When the level falls to `level`, if nothing is admitted."""
-    jobs = control.jobs
-    if level > 0 and control.books.blind:
-        for place in range(state.level):
-            control.scratch[place] = jobs[place]
-        jobs = control.scratch
-    elif level > 0:
-        control.books.reordered = True
-    return small_jobs.time_at_level(jobs, state.level, level)
 
 
 @inlined
@@ -188,7 +167,8 @@ def _follow(machine: Machine, control: Control, deadline: float) -> None:
             state.now = until
         elif dropping or fits_in_a_dip:
             target = max(held, fits) if dropping else fits
-            state.now = min(until, _time_at_level(state, control, target))
+            reached = small_jobs.time_at_level(jobs, state.level, target)
+            state.now = min(until, reached)
         else:
             # A job that ends just at `until` is replaced only after the question.
             small_jobs.hold(machine, jobs, np.nextafter(until, -np.inf))

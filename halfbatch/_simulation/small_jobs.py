@@ -1,7 +1,13 @@
 """The machine's moves for a controller, which must know when each small job began.
 
-The running jobs fill the first `state.level` places of an array of JOB records. Their
-order decides which job gets which draw, and only `time_at_level` changes it.
+The running jobs fill the first `state.level` places of an array of JOB records. A size
+is drawn when its job starts, and must not show before the job ends. Yet `time_at_level`
+orders the jobs by their ends, and the order decides which job gets which later draw.
+
+That shows nothing. Lengthen the jobs that run beyond some time: only comparisons
+between two of them can change, and those only make such jobs trade places. Every job
+that ends by then keeps its place, and so its replacement gets the same draw. But the
+last places do hold the shortest jobs, so a cancellation must `sort_by_start` first.
 """
 
 from typing import Any
@@ -142,8 +148,7 @@ def _sift_down(heap: Any, size: int, parent: int, job: Any) -> None:
 def time_at_level(jobs: Any, count: int, level: int) -> float:
     """When the first `count` jobs have fallen to `level`, which is fewer.
 
-    The jobs that end last gather in a heap at the front. So unless `level` is 0, the
-    order afterwards depends on the sizes of jobs that have not ended.
+    The jobs that end last gather in a heap at the front.
     """
     for parent in range(level // 2 - 1, -1, -1):
         _sift_down(jobs, level, parent, jobs[parent])

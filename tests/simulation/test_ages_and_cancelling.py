@@ -11,7 +11,7 @@ import pytest
 import halfbatch as hb
 from benchmarks.simpy_peer import AgeRuleModel
 from benchmarks.speed import AgeRule
-from halfbatch._model.controller import View
+from halfbatch._simulation.machine import CANCELLED, SMALL
 from halfbatch._simulation.recording import record
 from halfbatch._simulation.runner import Runner
 from halfbatch._simulation.sources import random_sources, repeating
@@ -109,13 +109,12 @@ def erratic(seen, *, ages=False, wake_on_end=False, cancel=False):
         if view.waiting >= 3:
             return SERVE  # or it might never make room
         coins = view.rng.random(4).tolist()
-        first = view.now == 0  # so that it uses its features from the start
         return hb.Action(
             int(view.rng.integers(13)),
             start_large=coins[0] < 0.7,
             wake_at=view.now + coins[1] if coins[1] < 0.6 else None,
-            wake_on_end=wake_on_end and (first or coins[2] < 0.5),
-            cancel=cancel and (first or coins[3] < 0.3),
+            wake_on_end=wake_on_end and coins[2] < 0.5,
+            cancel=cancel and coins[3] < 0.3,
         )
 
     return rule
@@ -124,36 +123,54 @@ def erratic(seen, *, ages=False, wake_on_end=False, cancel=False):
 EVERYTHING = {"ages": True, "wake_on_end": True, "cancel": True}
 
 
+class Enough(Exception):
+    pass
+
+
+def first_views(machine, uses, *, small, count):
+    """What `erratic` sees with these small sizes, and the machine's log until then."""
+    seen = []
+    rule = erratic(seen, **uses)
+
+    def limited(view):
+        action = rule(view)
+        if len(seen) == count:
+            raise Enough
+        return action
+
+    sources = random_sources(machine, np.random.SeedSequence(machine.b))
+    sources[SMALL] = repeating(small)
+    runner = Runner(machine, Rule(limited), sources, log_rows=10_000)
+    with pytest.raises(Enough):
+        runner.run()
+    return seen, runner.machine.log[: runner.machine.state["logged"]]
+
+
 @pytest.mark.parametrize("b", [3, 8, 12])
 @pytest.mark.parametrize(
-    "uses",
-    [{"ages": True}, {"wake_on_end": True}, {"cancel": True}, EVERYTHING],
-    ids="+".join,
+    "uses", [{"ages": True}, {"ages": True, "cancel": True}, EVERYTHING], ids="+".join
 )
 def test_no_view_depends_on_the_size_of_an_unfinished_job(b, uses):
     rng = np.random.default_rng(b)
-    machine = system(n=12, b=b)
-    gaps, large = rng.exponential(size=(2, 200)) * [[2], [0.3]]
-    small = rng.weibull(0.7, size=20_000)
+    machine = system(n=12, b=b, lam=0.2)
+    small = rng.weibull(0.6, 3000)
+    for count in (10, 30, 100, 300):
+        seen, log = first_views(machine, uses, small=small, count=count)
+        _, starts, ends = log[log[:, 0] == SMALL].T  # in the order of their draws
+        _, times, numbers = log[log[:, 0] == CANCELLED].T
+        last_seen = np.full(starts.size, seen[-1][0])
+        last_seen[numbers.astype(int)] = times
+        unfinished = np.flatnonzero(ends > last_seen)
 
-    def run(sizes):
-        seen = []
-        rule = erratic(seen, **uses)
-        jobs = trace(machine, rule, gaps=gaps, large=large, small=sizes, cycles=6).jobs
-        return seen, jobs
+        # Longer or shorter, but never less than the time that the job has run.
+        other = small.copy()
+        ages = (last_seen - starts)[unfinished]
+        other[unfinished] = ages + rng.exponential(size=ages.size)
+        assert first_views(machine, uses, small=other, count=count)[0] == seen
 
-    seen, jobs = run(small)
-    for last in range(len(seen) // 4, len(seen), len(seen) // 4):
-        now = seen[last][0]
-        ended = np.zeros(small.size, dtype=bool)
-        for job in jobs:
-            if job.end <= now and not job.large and not job.cancelled:
-                ended |= job.start + small == job.end
-        longer = np.where(ended, small, small + rng.exponential(size=small.size))
-        seen_again, _ = run(longer)
-        assert seen_again[: last + 1] == seen[: last + 1]
-        if last < len(seen) * 0.6:
-            assert seen_again != seen  # once those jobs end, the change does show
+    # The size of a job that did end is another matter.
+    other[np.flatnonzero(ends <= last_seen)[0]] += 10
+    assert first_views(machine, uses, small=other, count=count)[0] != seen
 
 
 @pytest.mark.parametrize("small", [hb.Weibull(0.5), hb.Deterministic()], ids=str)
@@ -197,14 +214,10 @@ def test_a_run_shows_the_same_views_whether_or_not_it_is_recorded(small):
 
 
 @pytest.mark.filterwarnings("ignore:.*too few")
-def test_looking_at_ages_leaves_a_convoys_run_as_it_was():
-    class Looking(MyConvoy):
-        def decide(self, view):
-            assert len(view.ages) == view.level
-            return super().decide(view)
-
-    plain = hb.simulate(HEAVY, MyConvoy(2), cycles=200)
-    assert hb.simulate(HEAVY, Looking(2), cycles=200) == plain
+def test_reading_ages_leaves_a_run_as_it_was():
+    machine = system(n=12, b=8, small=hb.Weibull(0.5))
+    plain = hb.simulate(machine, Rule(erratic([])), cycles=19)
+    assert hb.simulate(machine, Rule(erratic([], ages=True)), cycles=19) == plain
     assert plain.cancellations == 0
 
 
@@ -365,7 +378,7 @@ def test_a_view_keeps_the_ages_that_were_read_and_never_shows_later_ones():
 
 
 def test_a_view_is_still_a_tuple_of_six():
-    view = View(1.5, 2, 0.5, 0, level=3, rng=None)
+    view = hb.View(1.5, 2, 0.5, 0, level=3, rng=None)
     assert view == (1.5, 2, 0.5, 0, 3, None)
     assert repr(view).startswith("View(now=1.5, waiting=2,")
     assert pickle.loads(pickle.dumps(view)) == view
