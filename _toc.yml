@@ -32,6 +32,7 @@ parts:
       - file: docs/logs
       - file: docs/api
       - file: docs/engines
+      - file: docs/controllers
       - file: docs/performance
       - file: docs/formats
       - file: docs/development
