@@ -199,6 +199,28 @@ def test_quantiles_become_columns(read):
     )
 
 
+def test_cancellations_are_a_column_only_for_a_run_that_has_them(read):
+    class Evict(hb.Controller):
+        def decide(self, view):
+            if view.waiting or view.large_running:
+                return hb.Action(level=0, start_large=True, cancel=True)
+            return hb.Action(level=10)
+
+    evicting = hb.simulate(system(), Evict(), cycles=20_000, seed=1)
+    patient = hb.simulate(system(), hb.Convoy(2), cycles=20_000, seed=1)
+    shown = notebook.table({"A": EXACT, "B": patient, "C": evicting})
+    assert list(shown.cancellations) == [0, 0, evicting.cancellations]
+
+    exact_row, patient_row, evicting_row = read()[1]
+    assert exact_row == ROW
+    assert set(evicting_row) - set(patient_row) == {"cancellations"}
+    # Ten are cancelled as each busy period begins, at the rate lam (1 - lam).
+    # An idle and a busy period have mean 2 + 2 and variance 4 + 12.
+    error = math.sqrt(4 + 12) / (2 + 2) / math.sqrt(20_000)
+    assert evicting_row["cancellations"] == pytest.approx(10 * 0.25, rel=4 * error)
+    assert "cancellations" not in notebook.table({"B": patient})
+
+
 def test_an_injected_name_that_the_notebook_lacks_is_refused(read):
     cells = ["", "# Parameters\nn = 1", "# Parameters\nn = 1\nnn = 2"]
     with pytest.raises(ValueError, match="Did you mean 'n'"):

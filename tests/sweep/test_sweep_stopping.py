@@ -32,11 +32,12 @@ def start(script, **options):
 
 if n == 2:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    waiting_parent = "sleep 600 & echo $!; wait"
     pids = {
         "kernel": os.getpid(),
         "child": start("echo $$; exec sleep 600"),
         "orphan": start("sleep 600 & echo $!", env={}),
-        "grandchild": start("sleep 600 & echo $!;wait", env={}, start_new_session=True),
+        "grandchild": start(waiting_parent, env={}, start_new_session=True),
         "daemon": start("sleep 600 & echo $!", start_new_session=True),
     }
     with open("pids.part", "w") as file:
