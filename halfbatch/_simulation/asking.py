@@ -178,4 +178,5 @@ def complaint(controller: Controller, state: Any, books: Any) -> ValueError:
         ),
     }
     reason = reasons[books["fault"]]
-    return ValueError(f"at time {state['now']:.6g}, {controller} {reason}")
+    now = round(float(state["now"]), 300)  # a few rounding steps past 0 are still 0
+    return ValueError(f"at time {now:.6g}, {controller} {reason}")

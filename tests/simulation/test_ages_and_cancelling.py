@@ -340,9 +340,7 @@ def test_endless_cancelling_and_restarting_is_stopped_quickly(run, n, kept, star
             return hb.Action(kept, cancel=True)
         return hb.Action(n, wake_at=view.now)
 
-    with pytest.raises(
-        ValueError, match=f"at time {start or ''}.*cancelled and restarted"
-    ):
+    with pytest.raises(ValueError, match=f"at time {start},.*cancelled and restarted"):
         run(system(n=n), Rule(rule))
     assert len(calls) < 2000
 
