@@ -21,6 +21,8 @@ parts:
       - file: chapters/beyond_proof
       - file: chapters/beyond_optimum
       - file: chapters/beyond_heavy_tails
+      - file: chapters/beyond_cancelling
+      - file: chapters/beyond_two_widths
       - file: chapters/beyond_your_policy
       - file: chapters/beyond_your_cluster
   - caption: Reference

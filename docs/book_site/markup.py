@@ -63,8 +63,8 @@ def dress(cells: list[NotebookNode], how_to_run: str) -> list[NotebookNode]:
 
 
 def _kind_of_box(cell: NotebookNode) -> str | None:
-    for kind in tags(cell) & _BOXES:
-        return kind
+    if kinds := tags(cell) & _BOXES:
+        return kinds.pop()
     opening = re.match(_LOOKS_LIKE_BOX, cell.source)
     if opening and opening["kind"].lower() in _BOXES:
         raise CellError(cell, f"it needs the tag `{opening['kind'].lower()}`")
@@ -150,7 +150,7 @@ def _fold_set_up(cells: list[NotebookNode], how_to_run: str) -> list[NotebookNod
     start = _find(cells, "install")
     if start is None:
         return cells
-    end = start + 3
+    end = start + 3  # the note, the parameters, and the cell that checks them
     if _find(cells, "parameters") != start + 1:
         raise CellError(cells[start], "the cell tagged `parameters` must come next")
     summary = "<summary>Run this chapter: its notebook and parameters</summary>"

@@ -21,49 +21,55 @@ _PATTERNS = (
 
 
 def write_book(folder: Path, build: bool) -> None:
-    root = book_root()
-    sources = {
-        folder / path.relative_to(root): path.read_bytes()
-        for p in _PATTERNS
-        for path in root.glob(p)
-    }
-    if any(
-        b"from halfbatch._" in path.read_bytes()
-        for path in folder.glob("chapters/*.ipynb")
-    ):
-        raise ValueError(
-            f"{folder} holds chapters from halfbatch 0.1, which import private names that are "
-            "gone, and is left alone. To upgrade, run halfbatch book on a new folder, and copy "
-            "your own cells and parameters into its chapters"
-        )
-    for target, content in sources.items():
-        if target.exists() and target.read_bytes() != content:
-            raise ValueError(
-                f"{target} differs from this release's, and is left alone. Choose another folder, "
-                f"or build your edited book with: jupyter-book build {folder}"
-            )
+    """Write the sources that `folder` lacks. If any differs from ours, write none."""
+    sources = _sources(folder)
+    _refuse_old_chapters(folder)
+    _refuse_edits(folder, sources)
     for target, content in sources.items():
         if not target.exists():
             target.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(target, content)
     print(f"The book's sources are in {folder}", flush=True)
-    if not build:
-        return
+    if build:
+        _build(folder)
+        print(f"The site is at {folder / '_build' / 'html' / 'index.html'}")
+
+
+def _sources(folder: Path) -> dict[Path, bytes]:
+    """The content of each source, by its place in `folder`."""
+    root = book_root()
+    paths = [path for pattern in _PATTERNS for path in root.glob(pattern)]
+    return {folder / path.relative_to(root): path.read_bytes() for path in paths}
+
+
+def _refuse_old_chapters(folder: Path) -> None:
+    for chapter in folder.glob("chapters/*.ipynb"):
+        if b"from halfbatch._" in chapter.read_bytes():
+            raise ValueError(
+                f"{folder} holds chapters from halfbatch 0.1, which import private "
+                "names that are gone, and is left alone. To upgrade, run halfbatch "
+                "book on a new folder, and copy your own cells and parameters into "
+                "its chapters"
+            )
+
+
+def _refuse_edits(folder: Path, sources: dict[Path, bytes]) -> None:
+    for target, content in sources.items():
+        if target.exists() and target.read_bytes() != content:
+            raise ValueError(
+                f"{target} differs from this release's, and is left alone. Choose "
+                "another folder, or build your edited book with: "
+                f"jupyter-book build {folder}"
+            )
+
+
+def _build(folder: Path) -> None:
     launcher = "from jupyter_book.cli.main import main; main()"
-    command = [
-        sys.executable,
-        "-c",
-        launcher,
-        "build",
-        "-W",
-        "--keep-going",
-        "--all",
-        str(folder.resolve()),
-    ]
+    jupyter_book = [sys.executable, "-c", launcher]
+    arguments = ["build", "-W", "--keep-going", "--all", str(folder.resolve())]
     # The notebooks must find this environment's Python even if it was never activated.
-    path = os.pathsep.join(
-        [str(Path(sys.executable).parent), os.environ.get("PATH", "")]
-    )
-    if subprocess.run(command, env=os.environ | {"PATH": path}).returncode:
+    programs = Path(sys.executable).parent
+    path = f"{programs}{os.pathsep}{os.environ.get('PATH', '')}"
+    done = subprocess.run([*jupyter_book, *arguments], env=os.environ | {"PATH": path})
+    if done.returncode:
         raise RuntimeError("the build failed; the messages above give the cause")
-    print(f"The site is at {folder / '_build' / 'html' / 'index.html'}")

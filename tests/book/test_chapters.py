@@ -48,6 +48,9 @@ EXPECTED = {
         "Convoy(1, 49)",
         lambda: exact(hb.Convoy(1, 49), small=hb.Weibull(0.25)),
     ),
+    # A linear programme over all policies gives this X at this E[T] and K.
+    "beyond_cancelling": ("cut-off convoy, simulated", lambda: (4.981649, 29.419478)),
+    "beyond_two_widths": ("equal widths, simulated", lambda: exact(hb.Convoy(7))),
     "beyond_your_cluster": ("Convoy(2), formula", "fitted"),
 }
 

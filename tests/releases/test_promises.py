@@ -1,4 +1,4 @@
-"""What an earlier release offered is still there, and chapters use only what is promised."""
+"""What a release offered is still there, and chapters use only what is promised."""
 
 import ast
 import inspect
