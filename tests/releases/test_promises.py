@@ -114,7 +114,8 @@ def private_names(code):
 
 
 def test_private_names_are_noticed():
-    code = "from halfbatch._a import b\nimport halfbatch._c\nfrom halfbatch import _d\nhb.x._e"
+    code = "from halfbatch._a import b\nimport halfbatch._c\n"
+    code += "from halfbatch import _d\nhb.x._e"
     assert len(private_names(code + "\nhb.__version__")) == 4
 
 
