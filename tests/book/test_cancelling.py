@@ -123,6 +123,9 @@ def test_each_property_is_checked():
     )
     assert "time makes a profit" in chapter.faults(PAPERS_MACHINE, prices, k, early)
     assert "h is not 0 at low levels" in chapter.faults(PAPERS_MACHINE, prices, 0, cuts)
+    assert "h rises with the level" in chapter.faults(
+        PAPERS_MACHINE, prices, k + 1, cuts
+    )
 
 
 def test_a_table_that_ends_too_soon_fails():
@@ -130,6 +133,16 @@ def test_a_table_that_ends_too_soon_fails():
     k, cuts = chapter.best_rule(PAPERS_MACHINE, prices)
     assert chapter.faults(PAPERS_MACHINE, prices, k, [*cuts[:-2], 10])
     assert not chapter.faults(PAPERS_MACHINE, prices, k, [*cuts, 10, 10])
+
+
+def test_cut_offs_that_stop_short_of_n_are_refused():
+    with pytest.raises(ValueError, match="the last cut-off must be n = 10, not 2"):
+        chapter.faults(PAPERS_MACHINE, (F(2), F(2)), 1, [2])
+
+
+def test_k_may_lie_beyond_the_list_of_cut_offs():
+    # Five arrivals take a mean time of 10, with two jobs waiting on average.
+    assert chapter.place(PAPERS_MACHINE, 5, [10, 10]) == (2, 20, 1)
 
 
 def test_nothing_is_certified_outside_the_hypotheses():
@@ -178,6 +191,25 @@ def test_the_lemmas_hold_at_any_rent(share):
                     assert (psi[j + 1, below] < theta * (1 + mu / lam)).all()
                     branches.add(w <= theta * mu**2 * s / lam)
     assert branches == {False, True}
+
+
+@pytest.mark.parametrize("kappa", [F(0), F(1, 1000), F(200)], ids=str)
+def test_no_other_way_to_stop_beats_the_cut_off_on_extreme_machines(kappa):
+    widths = [(1, 1), (7, 7), (7, 4)]
+    rates = product([F(1, 1000), F(999, 1000)], [F(1, 1000), F(1000)])
+    for (n, b), (lam, mu) in product(widths, rates):
+        machine = (n, b, lam, mu)
+        w = (1 + kappa) * mu * n / 12
+        k, cuts = chapter.best_rule(machine, (w, kappa))
+        assert not chapter.faults(machine, (w, kappa), k, cuts)
+        g = chapter.profit(machine, (w, kappa), k, cuts)
+        D = chapter.drain_value(machine, (w, kappa), g, [*cuts, n])
+        for j, level in product(range(len(cuts)), range(n - b + 1, n + 1)):
+            ends = mu * level
+            later = ends * D[j][level - 1] + lam * D[j + 1][level]
+            going_on = (ends - g - w * j + later) / (ends + lam)
+            stopping = -kappa * (level - (n - b))
+            assert D[j][level] == max(going_on, stopping)
 
 
 @pytest.mark.slow
@@ -235,6 +267,14 @@ def test_the_search_over_all_policies_finds_the_same_gain():
         )
         kinds.add(kind(*case))
     assert len(kinds) == 4
+
+
+def test_the_search_cheats_at_a_low_price_until_it_has_room():
+    machine = (2, 2, 0.5, 1)
+    prices = (0.1, 1)
+    gain = chapter.profit(machine, prices, *chapter.best_rule(machine, prices))
+    assert chapter.search(machine, prices, room=15) > gain + 0.5
+    assert chapter.search(machine, prices, room=60) == pytest.approx(gain, abs=1e-6)
 
 
 def test_when_cancelling_at_once_is_best():
