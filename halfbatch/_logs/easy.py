@@ -103,6 +103,7 @@ def _schedule(jobs: _Jobs, servers: float, k: int) -> Floats:
             if convoy_is_full or convoy_under_way or arrived == count:
                 for index in range(released, large_arrived):
                     job = large[index]
+                    # A place below 0 is ahead of all other jobs, and keeps the order.
                     _join_queue(queue, jobs, job, place=job - count)
                 released = large_arrived
 
@@ -110,7 +111,7 @@ def _schedule(jobs: _Jobs, servers: float, k: int) -> Floats:
         while _narrowest_waiting(queue) <= free:
             job = _head(queue)
             if jobs.width[job] > free:
-                spare = _reserve(forecast, shortfall=jobs.width[job] - free)
+                spare = _reserve(forecast, lacking=jobs.width[job] - free)
                 job = _first_backfill(queue, now, _reservation(forecast), free, spare)
                 if job == _NO_JOB:
                     break
@@ -269,25 +270,25 @@ def _withdraw(forecast: _Forecast, time: float, width: float) -> None:
 
 
 @_part
-def _reserve(forecast: _Forecast, shortfall: float) -> float:
-    """Move the reservation to the first time by which `shortfall` servers are freed.
+def _reserve(forecast: _Forecast, lacking: float) -> float:
+    """Move the reservation to the first time by which `lacking` servers are freed.
 
     Returns how many more than that are freed by then: the spare servers.
     """
     freed_at, soon, later, promised = forecast
 
     # Move it later until there are enough.
-    while promised[0] < shortfall:
+    while promised[0] < lacking:
         time = heappop(later)
         heappush(soon, -time)
         promised[0] += freed_at[time]
 
     # Move it earlier while there would still be enough.
-    while promised[0] - freed_at[_reservation(forecast)] >= shortfall:
+    while promised[0] - freed_at[_reservation(forecast)] >= lacking:
         time = -heappop(soon)
         promised[0] -= freed_at[time]
         if freed_at[time] > 0:
             heappush(later, time)
         else:
             del freed_at[time]
-    return promised[0] - shortfall
+    return promised[0] - lacking

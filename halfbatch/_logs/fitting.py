@@ -17,6 +17,7 @@ from halfbatch._support.progress import notice
 from halfbatch._support.text import read_duration
 
 _CONVOY_SIZES = (1, 2, 3, 4, 6, 8, 12, 16)
+# The word "none" is taken as None.
 _UNITS = {"none": None, "nodes": "nodes", "cpus": "CPUs"}
 
 
@@ -89,9 +90,7 @@ def fit_without_predictions(
     if max_response is not None:
         limit = read_duration("max_response", max_response)
     large_above = validate.real("large_above", large_above, 0, 1)
-    if str(count).lower() not in _UNITS:
-        raise ValueError(f"count must be nodes or cpus, got {count!r}")
-    unit = _UNITS[str(count).lower()]
+    unit = _read_unit(count)
 
     with notice("reading the log", progress) as line:
         tell = line.set_description_str
@@ -130,6 +129,16 @@ def fit_without_predictions(
         _workload=workload,
         _report_notes=tuple(note.text for note in every_note if note.in_report),
     )
+
+
+def _read_unit(count: str | None) -> str | None:
+    """The unit that `count` names, or None to leave the choice to the log."""
+    if count is None:
+        return None
+    name = str(count).lower()
+    if name not in _UNITS:
+        raise ValueError(f"count must be nodes or cpus, got {count!r}")
+    return _UNITS[name]
 
 
 def _replay_each_size(workload: Workload, tell: Tell) -> list[Outcome]:

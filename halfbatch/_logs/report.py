@@ -1,12 +1,13 @@
 """The result of `fit`, as an object, as a report and as JSON."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from halfbatch._logs import report_text, verdict
+from halfbatch._logs import report_text
 from halfbatch._logs.jobs import LARGEST
 from halfbatch._logs.whole_log import Outcome, Recommendation, replay
 from halfbatch._logs.workload import Workload
@@ -17,6 +18,15 @@ from halfbatch._support.pickling import storable
 
 # The report has these replays, and any other that its answer names.
 _USUAL_KS = (None, 1, 2, 4, 8, 16)
+
+_ANSWER_OF_0_1 = Recommendation(
+    "cannot tell",
+    k=None,
+    meets_limit=None,
+    text="Release 0.1 stored this fit, and made no replay of the whole log. Its "
+    "predictions for the half-batch model are in its table and advice, and the notes "
+    "below are about those. For a recommendation, run fit again.",
+)
 
 
 @storable
@@ -108,6 +118,10 @@ class Fit:
         unknown. `width` is in servers, and `large` is True or False. Where a sacct
         export has Eligible, `submit` is that time.
         """
+        if self._workload.jobs.empty:
+            raise ValueError(
+                "release 0.1 stored this fit without the log's jobs. Run fit again"
+            )
         return self._workload.jobs.copy()
 
     def replay(self, k: int | None = None, jobs: pd.DataFrame | None = None) -> Outcome:
@@ -115,7 +129,7 @@ class Fit:
         if k is not None:
             k = validate.whole("k", k, 1, 10**12)
         if jobs is None:
-            jobs = self._workload.jobs
+            jobs = self.jobs
         _check_replayable(jobs)
         ordered = jobs.astype({"large": bool}).sort_values("submit", kind="stable")
         return replay(ordered, self.servers, k)
@@ -138,7 +152,7 @@ class Fit:
             "notes": self.notes,
             "recorded": self.recorded and _outcome_json(self.recorded),
             "whole_log": [{"k": row.k, **_outcome_json(row)} for row in self.whole_log],
-            "recommendation": asdict(self.recommendation),
+            "recommendation": _recommendation_json(self.recommendation),
             "lam": self.system.lam,
             "mu": self.system.mu,
             "large_interarrival_scv": self._workload.interarrival_scv,
@@ -149,13 +163,24 @@ class Fit:
 
     def __str__(self) -> str:
         answer = report_text.paragraph(self.recommendation.text)
-        table = report_text.replay_table(self.recorded, self._replays_in_report())
         counts = report_text.paragraph(self._counts())
         notes = report_text.bullets(self._notes_in_report())
+        if not self.whole_log:  # a pickle of 0.1
+            return "\n".join([answer, "", counts, *notes])
+        table = report_text.replay_table(self.recorded, self._replays_in_report())
         return "\n".join([answer, "", table, "", counts, *notes])
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        validate.store(self, **state)
+        if "whole_log" not in state:  # a pickle of 0.1
+            validate.store(
+                self, recorded=None, whole_log=(), recommendation=_ANSWER_OF_0_1
+            )
+
     def _replays_in_report(self) -> list[Outcome]:
-        named = verdict.sizes_named(self.recommendation)
+        named = self.recommendation._sizes_named
+        if named is None:  # it may name any
+            return list(self.whole_log)
         return [row for row in self.whole_log if row.k in (*_USUAL_KS, *named)]
 
     def _notes_in_report(self) -> tuple[str, ...]:
@@ -193,6 +218,15 @@ def _check_replayable(jobs: pd.DataFrame) -> None:
         needs.append("both True and False in large")
     if needs:
         raise ValueError(f"jobs must have {', and '.join(needs)}")
+
+
+def _recommendation_json(answer: Recommendation) -> dict[str, object]:
+    return {
+        "action": answer.action,
+        "k": answer.k,
+        "meets_limit": answer.meets_limit,
+        "text": answer.text,
+    }
 
 
 def _outcome_json(outcome: Outcome) -> dict[str, float]:

@@ -8,7 +8,6 @@ measured in servers. Counting by job would let a swarm of tiny jobs, each a few 
 better off, outweigh weeks of delay to the large ones.
 """
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +15,9 @@ import pandas as pd
 
 from halfbatch._logs import whole_log
 from halfbatch._logs.whole_log import (
-    LARGE,
+    LARGE_CLASS,
     QUARTERS,
-    SMALL,
+    SMALL_CLASS,
     Outcome,
     Recommendation,
     mean_of,
@@ -51,8 +50,7 @@ def recommend(
         or _deciding_job(workload, rows, limit)
     )
     if doubt:
-        text = f"This log cannot tell. {doubt}"
-        return Recommendation("cannot tell", k=None, meets_limit=None, text=text)
+        return doubt
     answer = choose(rows, limit, record, weight=_weight(workload.jobs))
     if workload.jobs.limit.isna().mean() > 0.5:
         caution = (
@@ -63,9 +61,16 @@ def recommend(
     return answer
 
 
-def sizes_named(answer: Recommendation) -> list[int]:
-    """The sizes of convoy that its text speaks of."""
-    return [int(k) for k in re.findall(r"convoys of (\d+)", answer.text)]
+def _cannot_tell(
+    reason: str, sizes_named: tuple[int, ...] | None = ()
+) -> Recommendation:
+    return Recommendation(
+        "cannot tell",
+        k=None,
+        meets_limit=None,
+        text=f"This log cannot tell. {reason}",
+        _sizes_named=sizes_named,
+    )
 
 
 def _weight(jobs: pd.DataFrame) -> float:
@@ -75,7 +80,7 @@ def _weight(jobs: pd.DataFrame) -> float:
 
 def _overfull(
     workload: Workload, record: Outcome | None, size_is_the_logs_own: bool
-) -> str | None:
+) -> Recommendation | None:
     """The doubt, if the jobs did more work than the machine can."""
     jobs = workload.jobs
     if record:
@@ -87,17 +92,17 @@ def _overfull(
     if used <= 1.05:
         return None
     if size_is_the_logs_own:
-        return (
+        return _cannot_tell(
             f"Its jobs need {used:.0%} of the machine that its own header states, so "
             "they shared processors, or its MaxProcs or its times are wrong."
         )
-    return (
+    return _cannot_tell(
         f"Its jobs need {used:.0%} of the machine, so they shared servers or the "
         "machine is bigger. Check --servers and --count."
     )
 
 
-def _submits_are_starts(workload: Workload) -> str | None:
+def _submits_are_starts(workload: Workload) -> Recommendation | None:
     """The doubt, if jobs hardly wait in the record or in the replay."""
     jobs = workload.jobs
     if (jobs.wait > 0).mean() >= 0.01:
@@ -105,7 +110,7 @@ def _submits_are_starts(workload: Workload) -> str | None:
     queued = whole_log.replayed_waits(jobs, workload.servers, None) > 0
     if queued.mean() >= 0.05 or queued[jobs.large].mean() >= 0.1:
         return None
-    return (
+    return _cannot_tell(
         f"It records next to no waiting, and {queued.sum():,} of its {len(jobs):,} "
         "jobs wait when it is replayed. So its submit times may really be start times."
     )
@@ -113,7 +118,7 @@ def _submits_are_starts(workload: Workload) -> str | None:
 
 def _deciding_job(
     workload: Workload, rows: list[Outcome], limit: float | None
-) -> str | None:
+) -> Recommendation | None:
     """The doubt, if the longest or the biggest job doubles the large jobs' response."""
     jobs = workload.jobs
     response = rows[0].response_seconds
@@ -128,11 +133,12 @@ def _deciding_job(
             continue
         convoys = [whole_log.replay(others, workload.servers, r.k) for r in rows[1:]]
         answer = choose([base, *convoys], limit, weight=_weight(others))
-        return (
+        return _cannot_tell(
             f"One job decides its replay: job {jobs.index[suspect]} runs for "
             f"{duration_text(jobs.run.iloc[suspect])}, and raises large jobs' mean "
             f"response time to {duration_text(response)}. Check that row. "
-            f"Without it, the answer would be: {answer}"
+            f"Without it, the answer would be: {answer}",
+            sizes_named=answer._sizes_named,
         )
     return None
 
@@ -166,8 +172,16 @@ def choose(
     sentences = [instruction, _in_the_replay(best, base)]
     if limit is not None:
         sentences += _against_the_limit(best, rows, limit, record)
-    sentences += _other_gains(best, rows, limit, weight)
-    return Recommendation(action, best.k, _meets(best, limit), " ".join(sentences))
+    gains = _other_gains(best, rows)
+    offer = _trade_to_offer(best, gains, limit, weight)
+    sentences += _about_other_gains(best, gains, offer)
+    return Recommendation(
+        action,
+        k=best.k,
+        meets_limit=_meets(best, limit),
+        text=" ".join(sentences),
+        _sizes_named=tuple(row.k for row in (best, offer) if row and row.k),
+    )
 
 
 def _meets(row: Outcome, limit: float | None) -> bool | None:
@@ -182,11 +196,11 @@ def _is_better(
     """One class clearly gains, and the other loses little or by a justified trade."""
     if _meets(other, limit) and not _meets(row, limit):
         return False
-    if _helps(row, other, LARGE):
-        payer = SMALL
+    if _helps(row, other, LARGE_CLASS):
+        payer = SMALL_CLASS
         limit_justifies = not _meets(other, limit)  # large jobs must hurry
-    elif _helps(row, other, SMALL):
-        payer = LARGE
+    elif _helps(row, other, SMALL_CLASS):
+        payer = LARGE_CLASS
         limit_justifies = bool(_meets(row, limit))  # large jobs have slack
     else:
         return False
@@ -271,21 +285,33 @@ def _against_the_limit(
     return sentences
 
 
-def _other_gains(
-    best: Outcome, rows: list[Outcome], limit: float | None, weight: float
-) -> list[str]:
-    """A trade that is worth its cost, but not recommended, is the user's to weigh."""
-    gains = [
+def _other_gains(best: Outcome, rows: list[Outcome]) -> list[Outcome]:
+    """The replays with a larger k than `best` that clearly help either class."""
+    return [
         row
         for row in rows[rows.index(best) + 1 :]
-        if _helps(row, best, LARGE) or _helps(row, best, SMALL)
+        if _helps(row, best, LARGE_CLASS) or _helps(row, best, SMALL_CLASS)
     ]
+
+
+def _trade_to_offer(
+    best: Outcome, gains: list[Outcome], limit: float | None, weight: float
+) -> Outcome | None:
+    """A trade that is worth its cost, but not recommended, is the user's to weigh."""
     for row in gains:
         is_slower = row.response_seconds > best.response_seconds
         ruled_out = is_slower and _meets(row, limit) is False
         if not ruled_out and _is_worth_its_cost(row, best, limit, weight):
-            rule = "large jobs first" if row.k == 1 else f"convoys of {row.k}"
-            return [f"With {rule}, {_in_words(row)}."]
+            return row
+    return None
+
+
+def _about_other_gains(
+    best: Outcome, gains: list[Outcome], offer: Outcome | None
+) -> list[str]:
+    if offer:
+        rule = "large jobs first" if offer.k == 1 else f"convoys of {offer.k}"
+        return [f"With {rule}, {_in_words(offer)}."]
     if best.k is not None:
         return []
     if gains:

@@ -11,7 +11,7 @@ from halfbatch._logs.workload import Workload
 from halfbatch._model.sizes import Floats
 from halfbatch._support.pickling import storable
 
-LARGE, SMALL = 0, 1  # the two classes of job
+LARGE_CLASS, SMALL_CLASS = 0, 1  # the two classes of job
 QUARTERS = 4
 
 
@@ -41,6 +41,10 @@ class Recommendation:
     k: int | None
     meets_limit: bool | None
     text: str
+    # The sizes of convoy that `text` speaks of. None in a pickle of 0.2.
+    _sizes_named: tuple[int, ...] | None = field(
+        default=None, repr=False, compare=False
+    )
 
     def __str__(self) -> str:
         return self.text
@@ -48,7 +52,7 @@ class Recommendation:
 
 def mean_of(outcome: Outcome, job_class: int) -> float:
     """The mean by which a class of jobs judges a schedule."""
-    if job_class == LARGE:
+    if job_class == LARGE_CLASS:
         return outcome.response_seconds
     return outcome.small_wait_seconds
 

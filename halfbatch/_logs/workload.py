@@ -1,6 +1,7 @@
 """The jobs within a log's window, large and small, and the `System` that they imply."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from halfbatch._logs import window
 from halfbatch._logs.jobs import JobLog
 from halfbatch._model.sizes import Empirical, Floats
 from halfbatch._model.system import System
+from halfbatch._support import validate
 from halfbatch._support.pickling import storable
 from halfbatch._support.text import duration_text
 
@@ -52,6 +54,11 @@ class Workload:
             large=Empirical(self.large_runs),
             small=Empirical(self.small_runs),
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        validate.store(self, **state)
+        if "jobs" not in state:  # a pickle of 0.1
+            validate.store(self, jobs=pd.DataFrame(), earlier=pd.DataFrame())
 
 
 def split(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any, Protocol
 
+from halfbatch._support import validate
 from halfbatch._support.pickling import storable
 
 METRICS = ("response_time", "throughput")
@@ -63,7 +64,7 @@ class Estimate(Performance):
     reliable
         False if the run was too short for its intervals to be trusted.
     quantiles
-        For each level asked for, that quantile of the large jobs' response time.
+        For each probability asked for, that quantile of the large jobs' response time.
     cancellations
         Small jobs that a `Controller` cancelled, per unit time. They count in neither
         `throughput` nor `jobs`.
@@ -78,6 +79,10 @@ class Estimate(Performance):
     reliable: bool
     quantiles: dict[float, float] = field(default_factory=dict, hash=False)
     cancellations: float = 0.0
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        validate.store(self, quantiles={})  # which a pickle of 0.1 lacks
+        validate.store(self, **state)
 
 
 def from_cycle(

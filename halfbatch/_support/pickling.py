@@ -69,6 +69,12 @@ class _Kept:
 
 def storable(cls: _Class) -> _Class:
     """Mark a class that users may pickle. It must be listed in `_HOMES`."""
+    home = cls.__module__.removeprefix("halfbatch.")
+    if cls.__name__ not in _HOMES.get(home, ()):
+        raise TypeError(
+            f"list {cls.__name__} under {home!r} in _HOMES of {__name__}, "
+            "or its pickles could not be opened"
+        )
     copyreg.pickle(cls, _reduce)
     return cls
 

@@ -268,6 +268,13 @@ def test_waits_are_weighed_by_width_and_not_by_job():
     assert fit.recommendation.action == "large jobs first"
 
 
+def test_an_answer_carries_the_sizes_that_it_names():
+    rows = [outcome(None, 10, 2), outcome(3, 10, 1), outcome(6, 12, 0.2)]
+    found = choose(rows, None, weight=0.05)
+    assert re.findall(r"convoys of (\d+)", found.text) == ["3", "6"]
+    assert found._sizes_named == (3, 6)
+
+
 def test_a_trade_that_is_not_recommended_is_shown():
     found = choose(
         [outcome(None, 10, 2), outcome(1, 10, 2), outcome(2, 14, 0.5)],

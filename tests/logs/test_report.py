@@ -76,7 +76,7 @@ def test_each_column_has_one_unit_and_the_right_numbers(report):
 
 def test_a_size_that_the_answer_names_has_its_row():
     fit = hb.fit(SAMPLE)
-    answer = replace(fit.recommendation, text="Gather large jobs in convoys of 6.")
+    answer = replace(fit.recommendation, _sizes_named=(6,))
     assert "replay: convoys of 6" not in str(fit)
     assert "replay: convoys of 6" in str(replace(fit, recommendation=answer))
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import json
 import pickle
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import sys
 import pytest
 
 import halfbatch as hb
+from halfbatch._support.pickling import storable
 from tests.helpers import ROOT, pair
 from tests.releases.samples import LEVELS, MIXTURE, PAPER, STORED, hyperexponential
 
@@ -67,6 +69,51 @@ def test_an_optimum_of_the_first_release():
         hb.evaluate(PAPER, old.policy)
     with pytest.raises(ValueError, match="Run optimize again"):
         old.policy.table()
+
+
+def test_an_estimate_of_the_first_release():
+    old = released("estimate", "0_1")
+    assert (old.cycles, old.arrivals) == (5000, 37599)
+    assert (old.quantiles, old.cancellations) == ({}, 0)
+    assert "quantiles={}" in repr(old)
+    assert dataclasses.replace(old) == old
+
+
+def test_a_timeline_of_the_first_release():
+    old = released("timeline", "0_1")
+    assert old.renewals == (max(job.end for job in old.jobs),)
+    assert {job.servers for job in old.jobs if job.large} == {tuple(range(10))}
+    assert repr(old).count("cancelled=False") == len(old.jobs)
+
+
+def test_a_fit_of_the_first_release_keeps_what_it_had():
+    old = released("fit", "0_1")
+    then = json.loads((RELEASES / "0_1" / "fit.json").read_text())
+    now = json.loads(old.to_json())
+    assert {key: now[key] for key in then} == then
+    assert old.advice.policy == hb.Convoy(1)
+    assert "usable_jobs=24" in repr(old)
+    assert "24 jobs on 8 servers, 12 of them large" in str(old)
+    assert pickle.loads(pickle.dumps(old)) == old
+
+
+def test_a_fit_of_the_first_release_says_what_it_lacks():
+    old = released("fit", "0_1")
+    assert (old.recorded, old.whole_log) == (None, ())
+    assert old.recommendation.action == "cannot tell"
+    assert "no replay of the whole log" in str(old)
+    with pytest.raises(ValueError, match="Run fit again"):
+        _ = old.jobs
+    with pytest.raises(ValueError, match="Run fit again"):
+        old.replay(2)
+
+
+def test_a_class_with_no_home_is_not_storable():
+    with pytest.raises(TypeError, match=r"list Homeless under .* in _HOMES"):
+
+        @storable
+        class Homeless:
+            pass
 
 
 @pytest.mark.filterwarnings("ignore:.*too few")
