@@ -55,14 +55,22 @@ def _vacation(system: System, policy: Policy) -> vacation.Vacation:
     """The mean vacation of a policy that is not a mixture."""
     if isinstance(policy, Convoy) and (system.small.memoryless or policy.m == 0):
         return vacation.convoy(system, policy.k, policy._level(system))
-    if system.small.memoryless:
-        if isinstance(policy, EarlyClearing):
-            return vacation.early_clearing(system, policy.k, policy._level(system))
-        if isinstance(policy, FixedSmall):
-            return vacation.fixed_small(system, policy.n1, policy.idle)
-        if isinstance(policy, LevelPolicy):
-            return level_vacation(system, policy)
-    elif isinstance(policy, Convoy) and system.b == system.n:
+    if not system.small.memoryless:
+        return _vacation_with_memory(system, policy)
+    if isinstance(policy, EarlyClearing):
+        return vacation.early_clearing(system, policy.k, policy._level(system))
+    if isinstance(policy, FixedSmall):
+        return vacation.fixed_small(system, policy.n1, policy.idle)
+    if isinstance(policy, LevelPolicy):
+        return level_vacation(system, policy)
+    raise ValueError(
+        f"evaluate has no exact method for a policy of type {type(policy).__name__}"
+    )
+
+
+def _vacation_with_memory(system: System, policy: Policy) -> vacation.Vacation:
+    """The same, where small jobs run and are not exponential."""
+    if isinstance(policy, Convoy) and system.b == system.n:
         from halfbatch._exact import renewal  # slow to import
 
         return renewal.convoy(system, policy.k, policy._level(system))

@@ -121,7 +121,8 @@ class _Asker:
         action[WAKE_AT] = math.inf if chosen.wake_at is None else chosen.wake_at
         action[WAKE_ON_END] = wake_on_end
         action[CANCEL] = cancel
-        # Each cancellation must come this way, as it may need a sort.
+        # `ask` skips this method while the options stay the same. But each cancellation
+        # may need the sort below, so after one we keep None, which no options equal.
         self._options = None if cancel else chosen.__dict__
 
         # The kernel cancels from the back. And while it stops at every end, jobs join
@@ -129,6 +130,7 @@ class _Asker:
         needs_order = wake_on_end or (cancel and 0 < chosen.level < view.level)
         if needs_order and not self._oldest_first:
             sort_by_start(self.jobs[: view.level])
+        # Any other action lets the kernel replace jobs in place, which loses the order.
         self._oldest_first = wake_on_end
 
     def _read_ages(self, view: View) -> tuple[float, ...]:

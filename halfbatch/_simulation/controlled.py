@@ -19,7 +19,8 @@ from halfbatch._simulation.machine import (
     start_large,
 )
 
-# In large jobs. With a small b, or with some controllers, none is ever the last.
+# A cycle ends when no large job is left. With a small b, or with some controllers, that
+# may never happen, so it also ends once it has started this many large jobs.
 _LONGEST_CYCLE = 1000
 _MAX_WAITING = 100_000
 # A big machine would take hours to queue that many, so it gives up at these two.
@@ -154,11 +155,10 @@ def _follow(machine: Machine, control: Control, deadline: float) -> None:
         small_jobs.fill_to(machine, jobs, held)
         dropping = state.level > held
 
-        fits = -1  # the level at which a waiting large job would start, if any would
-        if serving and state.present > books.running:
-            fits = free_of_large - control.b
+        fits_at = free_of_large - control.b  # the level that leaves room for one more
+        large_may_start = serving and state.present > books.running and fits_at >= 0
         # Even a held level dips by one, between a job's end and its replacement.
-        fits_in_a_dip = 0 <= fits == held - 1
+        fits_in_a_dip = large_may_start and fits_at == held - 1
 
         _, large_end = earliest(control.large_ends, books.running)
         until = min(large_end, state.next_arrival, deadline)
@@ -166,7 +166,12 @@ def _follow(machine: Machine, control: Control, deadline: float) -> None:
             until = min(until, small_jobs.first_end(jobs, state.level))
             state.now = until
         elif dropping or fits_in_a_dip:
-            target = max(held, fits) if dropping else fits
+            if not dropping:
+                target = fits_at  # the next dip
+            elif large_may_start:
+                target = max(held, fits_at)  # whichever the drop reaches first
+            else:
+                target = held
             reached = small_jobs.time_at_level(jobs, state.level, target)
             state.now = min(until, reached)
         else:
@@ -196,7 +201,8 @@ def _end_large_jobs(state: Any, books: Any, ends: Floats) -> int:
 @inlined
 def _close_cycle(state: Any, books: Any, out: Floats, cycle: int) -> int:
     """Report the cycle, and return the number of its large jobs."""
-    # A small job counts as it starts, unless this run has shown that it may never end.
+    # A small job counts as completed when it starts. But once a run has cancelled one,
+    # any that is running may yet be cancelled, so only those that have ended count.
     completed = state.admitted
     if state.cancelled:
         completed -= state.cancelled + state.level

@@ -74,8 +74,8 @@ def simulate(
     workers
         The most threads to use, one for each core by default.
     quantiles
-        Levels such as ``[0.95, 0.99]``. The result's `quantiles` maps each to that
-        quantile of the large jobs' response time, from a histogram whose bins are
+        Probabilities such as ``[0.95, 0.99]``. The result's `quantiles` maps each to
+        that quantile of the large jobs' response time, from a histogram whose bins are
         under 0.4% wide.
     progress
         Whether a run of more than three seconds shows a bar, in a terminal or a live
@@ -89,7 +89,7 @@ def simulate(
     >>> abs(run.throughput - hb.evaluate(system, hb.Convoy(3)).throughput) < 0.05
     True
     """
-    run, shortfall = estimate(
+    run, times_too_short = estimate(
         system,
         policy,
         cycles=cycles,
@@ -102,10 +102,10 @@ def simulate(
     if not run.reliable:
         unit = "cycles" if arrivals is None else "arrivals"
         length = getattr(run, unit)
+        enough = math.ceil(length * times_too_short)
         _warn(
             f"{length:,} {unit} are too few to trust the 95% intervals at this load "
-            f"and these sizes; run about {math.ceil(length * shortfall):.3g} {unit} "
-            "or more"
+            f"and these sizes; run about {enough:.3g} {unit} or more"
         )
     extreme = [q for q in run.quantiles if min(q, 1 - q) * run.arrivals < 50]
     if extreme:
@@ -156,13 +156,13 @@ def estimate(
 ) -> tuple[Estimate, float]:
     """The result of `simulate`, and how many times longer the run should have been."""
     check_pair(system, policy)
-    levels = percentiles.read_levels(quantiles)
+    probabilities = percentiles.read_probabilities(quantiles)
     length, unit = _read_length(cycles, arrivals)
     by_arrivals = unit == "arrivals"
     batched = _needs_batches(system, policy)
     lengths = _chunk_lengths(system, length, batched=batched)
 
-    bins = np.zeros(percentiles.BINS if levels else 0, dtype=np.int64)
+    bins = np.zeros(percentiles.BINS if probabilities else 0, dtype=np.int64)
     bins_lock = threading.Lock()
 
     def measure(runner: Runner, chunk: int) -> Totals:
@@ -182,12 +182,14 @@ def estimate(
         workers=workers,
         progress=progress,
         goal=Goal(length + warm_up, unit),
-        binned=bool(levels),
+        binned=bool(probabilities),
     )
-    shortfall = intervals.shortfall(system, policy, totals)
-    run = summarise(totals, batched=batched, reliable=shortfall <= 1)
-    found = {q: system.large_mean * percentiles.quantile(bins, q) for q in levels}
-    return replace(run, quantiles=found), shortfall
+    times_too_short = intervals.times_too_short(system, policy, totals)
+    run = summarise(totals, batched=batched, reliable=times_too_short <= 1)
+    found = {
+        q: system.large_mean * percentiles.quantile(bins, q) for q in probabilities
+    }
+    return replace(run, quantiles=found), times_too_short
 
 
 def _read_length(cycles: float | None, arrivals: float | None) -> tuple[int, str]:

@@ -60,7 +60,7 @@ class Totals:
         return value, (value - half, value + half)
 
 
-def shortfall(system: System, policy: Policy, totals: Totals) -> float:
+def times_too_short(system: System, policy: Policy, totals: Totals) -> float:
     """How many times longer the run should be before its intervals are trusted.
 
     A normal interval covers too rarely until the run holds enough of the rare long

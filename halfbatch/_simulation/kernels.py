@@ -33,9 +33,10 @@ from halfbatch._simulation.plans import (
     EARLY,
     FIRST_RULE,
     FIXED,
+    FIXED_BUSY,
     KIND,
-    LEVEL,
     LEVELS,
+    PART_LEVEL,
     TARGET,
     Plan,
     StatePlan,
@@ -117,7 +118,7 @@ def _follow_levels(machine: Machine, plan: Plan, depth: int, first_rule: int) ->
     for waiting in range(depth):
         rule = first_rule + waiting * levels + state.level
         first, end = plan.rules[rule], plan.rules[rule + 1]
-        option = _pick(machine, plan.option_odds, first, end)
+        option = _pick(machine, plan.option_cdf, first, end)
         target = plan.options[option, TARGET]
         after = plan.options[option, AFTER]
         late = after > 0 and target < state.level
@@ -170,8 +171,8 @@ def run_convoys(
     """`run_cycles` for convoys alone. Most first runs need no more than this."""
     cycle = 0
     while cycle < cycles and arrivals > 0:
-        part = _pick(machine, plan.part_odds, 0, len(plan.parts))
-        _threshold(machine, plan.parts[part, LEVEL], plan.parts[part, COUNT])
+        part = _pick(machine, plan.part_cdf, 0, len(plan.parts))
+        _threshold(machine, plan.parts[part, PART_LEVEL], plan.parts[part, COUNT])
         _clear(machine)
         _serve(machine)
         arrivals -= _close_cycle(machine, out, cycle)
@@ -187,18 +188,20 @@ def run_cycles(
     n = len(machine.ends)
     cycle = 0
     while cycle < cycles and arrivals > 0:
-        part = _pick(machine, plan.part_odds, 0, len(plan.parts))
+        part = _pick(machine, plan.part_cdf, 0, len(plan.parts))
         kind = plan.parts[part, KIND]
         count = plan.parts[part, COUNT]
         if kind == CONVOY:
-            _threshold(machine, plan.parts[part, LEVEL], count)
+            _threshold(machine, plan.parts[part, PART_LEVEL], count)
         elif kind == EARLY:
             _threshold(machine, n, count - 1)
-            _threshold(machine, plan.parts[part, LEVEL], 1)
+            _threshold(machine, plan.parts[part, PART_LEVEL], 1)
         elif kind == LEVELS:
             _follow_levels(machine, plan, count, plan.parts[part, FIRST_RULE])
-        else:
+        elif kind == FIXED or kind == FIXED_BUSY:  # noqa: SIM109 (less to compile)
             _fixed_small(machine, count, kind == FIXED)
+        else:
+            raise NotImplementedError("run_cycles has no branch for this kind of part")
         _clear(machine)
         _serve(machine)
         arrivals -= _close_cycle(machine, out, cycle)
@@ -211,8 +214,8 @@ def _look_up(machine: Machine, plan: StatePlan, running: int) -> tuple[int, int]
     """How many large and small jobs should run, now that `running` large ones do."""
     level = machine.state.level
     present = min(machine.state.present, len(plan.second) - 1)
-    odds = plan.second[present, running, level]
-    alternative = int(odds > 0 and draw(machine, COIN) < odds)
+    chance = plan.second[present, running, level]
+    alternative = int(chance > 0 and draw(machine, COIN) < chance)
     large = plan.actions[alternative, present, running, level, 0]
     small = plan.actions[alternative, present, running, level, 1]
     return large, small

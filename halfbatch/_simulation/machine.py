@@ -2,7 +2,7 @@
 
 There is no event queue. While a level is held, servers do not interact, so each runs
 on its own to the deadline. Times count from the start of the current cycle, which
-keeps them small.
+keeps them small. Under a Controller alone, they count from the start of the run.
 """
 
 from functools import cache
@@ -40,12 +40,13 @@ STATE = np.dtype(
         ("next_arrival", "f8"),
         ("cost", "f8"),  # end times minus arrival times of this cycle's large jobs
         ("present", "i8"),  # large jobs that have arrived and not ended
-        ("arrived", "i8"),
-        ("admitted", "i8"),
+        ("arrived", "i8"),  # large jobs, in this cycle; under a Controller, in the run
+        ("admitted", "i8"),  # small jobs started, likewise
         ("cancelled", "i8"),  # small jobs, in the whole run so far
-        ("level", "i8"),
+        ("level", "i8"),  # small jobs in service
+        # n - b. It is 0 under a StatePolicy or a Controller, which run all the servers.
         ("spare", "i8"),
-        ("logged", "i8"),
+        ("logged", "i8"),  # rows of the log
         ("cycles", "i8"),  # of the whole run so far, for the progress bar...
         ("arrivals", "i8"),  # ...and their large jobs
         ("tracking", "?"),  # whether `oldest` is kept up
@@ -246,28 +247,43 @@ def replace_in_order(machine: Machine, count: int, until: float) -> bool:
     A tournament tree finds each next job. It compares the times' bit patterns, which
     sort as the times do, because integers can be selected with no branch to mispredict.
     """
-    ends, soonest, owner = machine.ends, machine.tree_end, machine.tree_server
-    leaves, one = len(soonest) // 2, np.uint64(1)
+    ends = machine.ends
+    tree_end = machine.tree_end
+    tree_server = machine.tree_server
+    leaves = len(tree_end) // 2
+    one = np.uint64(1)  # the root; node i has the children 2i and 2i + 1
+
+    # Give each server a leaf. An idle one never wins.
     for server in range(leaves):
         end = ends[server] if server < machine.state.level else np.inf
-        soonest[leaves + server] = np.float64(end).view(np.int64)
-        owner[leaves + server] = server
+        tree_end[leaves + server] = np.float64(end).view(np.int64)
+        tree_server[leaves + server] = server
+
+    # Play every match, from the leaves up. The earlier end wins.
     for parent in range(leaves - 1, 0, -1):
-        winner = np.uint64(2 * parent + (soonest[2 * parent + 1] < soonest[2 * parent]))
-        soonest[parent], owner[parent] = soonest[winner], owner[winner]
-    bits, server = soonest[1], owner[1]
+        right_wins = tree_end[2 * parent + 1] < tree_end[2 * parent]
+        winner = np.uint64(2 * parent + right_wins)
+        tree_end[parent] = tree_end[winner]
+        tree_server[parent] = tree_server[winner]
+
+    bits = tree_end[1]
+    server = tree_server[1]
     for _ in range(count):
+        # Replace the job that has won.
         end = np.int64(bits).view(np.float64)
         if end > until:
             return False
         end = ends[np.uint64(server)] = start_job(machine, SMALL, end)
         node = np.uint64(leaves + server)
-        bits = soonest[node] = np.float64(end).view(np.int64)
+        bits = tree_end[node] = np.float64(end).view(np.int64)
+
+        # Replay the matches above its leaf, each against the sibling, `node ^ one`.
         while node > one:
-            lead = soonest[node ^ one] - bits
+            lead = tree_end[node ^ one] - bits
             rival_wins = lead >> 63  # all ones or all zeros
             bits += lead & rival_wins
-            server ^= (server ^ owner[node ^ one]) & rival_wins
+            server ^= (server ^ tree_server[node ^ one]) & rival_wins
             node >>= one
-            soonest[node], owner[node] = bits, server
+            tree_end[node] = bits
+            tree_server[node] = server
     return True

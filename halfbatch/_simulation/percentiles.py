@@ -14,23 +14,23 @@ DROPPED_BITS = 15
 BINS = 2 ** (31 - DROPPED_BITS)
 
 
-def read_levels(quantiles: Iterable[float] | None) -> list[float]:
+def read_probabilities(quantiles: Iterable[float] | None) -> list[float]:
     """Check the `quantiles` argument of `simulate`."""
     if quantiles is None:
         return []
     validate.instance("quantiles", quantiles, Iterable, "a list such as [0.95, 0.99]")
-    levels = [validate.real("each of quantiles", level) for level in quantiles]
-    if not all(0 < level < 1 for level in levels):
+    probabilities = [validate.real("each of quantiles", q) for q in quantiles]
+    if not all(0 < q < 1 for q in probabilities):
         raise ValueError(
-            f"quantiles must lie between 0 and 1, such as 0.99; got {levels}"
+            f"quantiles must lie between 0 and 1, such as 0.99; got {probabilities}"
         )
-    return levels
+    return probabilities
 
 
-def quantile(counts: NDArray[np.int64], level: float) -> float:
-    """The quantile at `level` of a histogram, interpolated within its bin."""
+def quantile(counts: NDArray[np.int64], probability: float) -> float:
+    """The quantile at `probability` of a histogram, interpolated within its bin."""
     cumulative = counts.cumsum()
-    rank = level * cumulative[-1]
+    rank = probability * cumulative[-1]
     index = int(np.searchsorted(cumulative, rank))
     if index == 0:
         return 0.0

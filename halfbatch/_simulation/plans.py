@@ -17,8 +17,8 @@ from halfbatch._model.sizes import Floats
 from halfbatch._model.system import System
 
 CONVOY, EARLY, FIXED, FIXED_BUSY, LEVELS = range(5)  # kinds of part
-KIND, COUNT, LEVEL = range(3)  # columns of `parts`
-FIRST_RULE = LEVEL  # a LevelPolicy's use of that column
+KIND, COUNT, PART_LEVEL = range(3)  # columns of `parts`
+FIRST_RULE = PART_LEVEL  # a LevelPolicy's use of that column
 TARGET, AFTER = range(2)  # columns of `options`
 
 
@@ -26,10 +26,10 @@ class Plan(NamedTuple):
     """A mixture of parts. A policy that is not mixed has one part."""
 
     parts: NDArray[np.int64]  # the count is k, n1, or a LevelPolicy's depth
-    part_odds: Floats  # cumulative
+    part_cdf: Floats  # the parts' cumulative probabilities
     rules: NDArray[np.int64]  # where each (waiting, level) rule begins in `options`
     options: NDArray[np.int64]  # each is a LateDrop
-    option_odds: Floats  # cumulative within a rule
+    option_cdf: Floats  # the options' likewise, within each rule
 
 
 class StatePlan(NamedTuple):
@@ -46,15 +46,15 @@ def encode(system: System, policy: Policy) -> Plan:
     weights = []
     rules = [0]
     options: list[tuple[int, int]] = []
-    option_odds: list[float] = []
+    option_cdf: list[float] = []
 
     def add_rules(levels: LevelPolicy) -> None:
         for waiting, level in np.ndindex(levels._depth, system.n + 1):
-            odds = 0.0
+            cumulative = 0.0
             for drop, weight in levels._choice(waiting, level):
-                odds += weight
+                cumulative += weight
                 options.append((max(drop.level, system.spare), drop.after))
-                option_odds.append(odds)
+                option_cdf.append(cumulative)
             rules.append(len(options))
 
     for weight, part in flatten(policy):
@@ -74,8 +74,8 @@ def encode(system: System, policy: Policy) -> Plan:
             raise TypeError(f"policy must be one of halfbatch's policies, got {part!r}")
     return Plan(
         parts=np.array(parts, dtype=np.int64),
-        part_odds=np.cumsum(weights),
+        part_cdf=np.cumsum(weights),
         rules=np.array(rules, dtype=np.int64),
         options=np.array(options, dtype=np.int64).reshape(-1, 2),
-        option_odds=np.array(option_odds, dtype=np.float64),
+        option_cdf=np.array(option_cdf, dtype=np.float64),
     )

@@ -162,3 +162,11 @@ def test_level_policy_reproduces_the_named_policies(n, k, lam, mu, data):
         assert pair(hb.evaluate(other, filled_in)) == pytest.approx(
             pair(hb.evaluate(other, named))
         )
+
+
+def test_an_unknown_policy_is_not_blamed_on_the_sizes():
+    class Forgotten(hb.Policy):
+        pass
+
+    with pytest.raises(ValueError, match=r"for a policy of type Forgotten$"):
+        hb.evaluate(system(), Forgotten())

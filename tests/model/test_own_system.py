@@ -394,8 +394,9 @@ def test_a_long_search_counts_its_policies(monkeypatch):
 def test_simulation_without_the_compiler_gives_the_same_result():
     code = (
         "from tests.model.test_own_system import *\n"
+        "from tests.simulation.test_simulation import MIXED\n"
         "best = hb.optimize(system(), 4).policy\n"
-        "for policy in (POLICIES[-1], Patience(1), best):\n"
+        "for policy in (MIXED, Patience(1), best):\n"
         "    print(hb.simulate(system(), policy, cycles=20, quantiles=[0.5]))"
     )
     runs = [

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import halfbatch as hb
-from halfbatch._simulation.intervals import Totals, shortfall
+from halfbatch._simulation.intervals import Totals, times_too_short
 from halfbatch._simulation.recording import record
 from halfbatch._simulation.sources import repeating
 from tests.helpers import assert_agrees, pair, system
@@ -266,8 +266,8 @@ def test_a_controller_that_falls_slowly_behind_is_not_trusted():
         run = hb.simulate(system(), Rule(rule), arrivals=50_000)
     long_queue = Totals(40, 10**6, np.array([5e6, 5e4, 0, 1e5]))
     short_queue = Totals(40, 10**6, np.array([5e5, 5e4, 0, 1e5]))
-    assert shortfall(system(), Rule(rule), long_queue) > 1
-    assert shortfall(system(), Rule(rule), short_queue) < 1
+    assert times_too_short(system(), Rule(rule), long_queue) > 1
+    assert times_too_short(system(), Rule(rule), short_queue) < 1
     assert run.response_time > 20
 
 

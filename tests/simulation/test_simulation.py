@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import halfbatch as hb
-from halfbatch._simulation import ziggurat
+from halfbatch._simulation import plans, ziggurat
 from halfbatch._simulation.recording import record
 from halfbatch._simulation.sources import repeating
 from tests.helpers import ROOT, assert_agrees, system
@@ -25,6 +25,9 @@ WAYWARD = hb.LevelPolicy(
         (2, 3): 4,
     }
 )
+MIXED = hb.Mixture(
+    [(0.5, hb.Convoy(2)), (0.3, hb.FixedSmall(12, idle=False)), (0.2, WAYWARD)]
+)
 POLICIES = [
     hb.Convoy(1),
     hb.Convoy(3, 6),
@@ -34,30 +37,34 @@ POLICIES = [
     hb.FixedSmall(40),
     hb.FixedSmall(25, idle=False),
     WAYWARD,
-    hb.Mixture(
-        [(0.5, hb.Convoy(2)), (0.3, hb.FixedSmall(12, idle=False)), (0.2, WAYWARD)]
-    ),
+    MIXED,
 ]
-SYSTEMS = [
-    system(),
-    system(b=8),
-    system(lam=0.8, mu=0.4, large=hb.Deterministic()),
-    system(large=hb.Weibull(0.5)),
-    system(lam=0.3, large=hb.LogNormal(1.5), b=9),
-    system(large=hb.Empirical([1, 1, 7])),
+SYSTEMS = {
+    "paper": system(),
+    "spare": system(b=8),
+    "deterministic": system(lam=0.8, mu=0.4, large=hb.Deterministic()),
+    "weibull": system(large=hb.Weibull(0.5)),
+    "lognormal": system(lam=0.3, large=hb.LogNormal(1.5), b=9),
+    "empirical": system(large=hb.Empirical([1, 1, 7])),
+}
+CASES = [
+    pytest.param(seed, (SYSTEMS[name], policy), id=f"{policy} on {name}")
+    for seed, (name, policy) in enumerate(itertools.product(SYSTEMS, POLICIES))
 ]
 
 
-@pytest.mark.parametrize(
-    ("seed", "case"),
-    list(enumerate(itertools.product(SYSTEMS, POLICIES))),
-    ids=lambda _: "",
-)
+@pytest.mark.parametrize(("seed", "case"), CASES)
 def test_simulator_agrees_with_closed_forms(seed, case):
     run = hb.simulate(*case, cycles=320_000, seed=seed)
     exact = hb.evaluate(*case)
     assert_agrees(run, exact)
     assert run.cycle_length == pytest.approx(exact.cycle_length, rel=0.02)
+
+
+def test_a_kind_of_part_with_no_branch_is_not_run_as_another(monkeypatch):
+    monkeypatch.setattr(plans, "EARLY", 99)  # which only `encode` then writes
+    with pytest.raises(NotImplementedError, match="run_cycles has no branch"):
+        hb.simulate(system(), hb.EarlyClearing(2), cycles=10)
 
 
 def test_batch_means_agree_where_the_answer_is_known():
@@ -124,10 +131,8 @@ def test_no_server_runs_two_jobs_at_once(policy, small):
 
 @pytest.mark.parametrize("other", [system(), system(b=8, small=hb.Weibull(1.5))])
 def test_result_depends_on_the_seed_and_not_on_workers(other):
-    runs = [
-        hb.simulate(other, POLICIES[-1], seed=1, workers=count) for count in (1, 2, 5)
-    ]
-    assert runs[0] == runs[1] == runs[2] != hb.simulate(other, POLICIES[-1], seed=2)
+    runs = [hb.simulate(other, MIXED, seed=1, workers=count) for count in (1, 2, 5)]
+    assert runs[0] == runs[1] == runs[2] != hb.simulate(other, MIXED, seed=2)
 
 
 def test_arrivals_set_the_length():
