@@ -221,7 +221,7 @@ _MAX_LEVELS = 2000
 
 
 @storable
-@dataclass(frozen=True, init=False, repr=False)
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class LevelPolicy(Policy):
     """Choose a target level at the cycle's start and at each large arrival.
 
@@ -254,6 +254,15 @@ class LevelPolicy(Policy):
         in_order = sorted(repr(rule) for rule in self._rules)
         digest = _digest(str(in_order).encode())
         return f"LevelPolicy(<{len(self._rules)} rules, {digest}>)"
+
+    def __eq__(self, other: object) -> bool:
+        """The order in which the rules were written does not matter."""
+        if not isinstance(other, LevelPolicy):
+            return NotImplemented
+        return self._table == other._table
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._rules))
 
     @cached_property
     def _table(self) -> dict[Situation, Choice]:

@@ -110,3 +110,12 @@ def test_every_public_name_loads_and_is_documented():
     for name in set(hb.__all__) - {"__version__"}:
         assert getattr(hb, name).__doc__
         assert f"halfbatch.{name}\n" in reference
+
+
+def test_the_order_of_rules_does_not_matter():
+    one = hb.LevelPolicy({(0, None): 10, (1, None): 4, (1, 3): 5})
+    other = hb.LevelPolicy({(1, 3): 5, (1, None): 4, (0, None): 10})
+    assert one == other
+    assert (hash(one), repr(one)) == (hash(other), repr(other))
+    assert one != hb.LevelPolicy({(0, None): 10, (1, None): 5, (1, 3): 4})
+    assert one != hb.Convoy(1)
