@@ -1,3 +1,5 @@
+"""`python -m halfbatch`, which is the same as the `halfbatch` command."""
+
 import sys
 
 from halfbatch._commands.cli import main

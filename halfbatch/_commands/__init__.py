@@ -1,1 +1,1 @@
-"""The `halfbatch` command. Only here are papermill, Dask and Jupyter Book used."""
+"""The `halfbatch` command: `cli` reads its arguments and calls a subcommand."""

@@ -202,9 +202,12 @@ def _convoy_in_words(convoy: Convoy, system: System) -> str:
     level = convoy._level(system)
     if level == 0:
         return "start no small jobs, so that large jobs never wait for them"
-    servers = f"{level:,} servers"
-    if level == system.n:
-        servers = f"all {servers}"
+    if level == 1:
+        servers = "one server"
+    elif level == system.n:
+        servers = f"all {level:,} servers"
+    else:
+        servers = f"{level:,} servers"
     waiting = "a large job is" if convoy.k == 1 else f"{convoy.k:,} large jobs are"
     return (
         f"run small jobs on {servers} until {waiting} waiting, then make room and "

@@ -25,13 +25,22 @@ def real(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf
 ) -> float:
     """Return `value` as a finite float in the closed range from `low` to `high`."""
-    allowed = "" if low == -math.inf else f" from {low:g} to {high:g}"
-    message = f"{name} must be a finite number{allowed}, got {value!r}"
+    message = f"{name} must be {_number_in_words(low, high)}, got {value!r}"
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise TypeError(message)
     if not math.isfinite(value) or not low <= float(value) <= high:
         raise ValueError(message)
     return float(value)
+
+
+def _number_in_words(low: float, high: float) -> str:
+    if low == -math.inf and high == math.inf:
+        return "a finite number"
+    if high == math.inf:
+        return f"a finite number of at least {low:g}"
+    if low == -math.inf:
+        return f"a finite number of at most {high:g}"
+    return f"a finite number from {low:g} to {high:g}"
 
 
 def positive(name: str, value: Any) -> float:

@@ -88,6 +88,12 @@ def test_errors_are_one_line(words, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_frontier_on_one_server(capsys):
+    words = "frontier --n 1 --lam 0.5 --mu 2 --response-time 4"
+    assert main(words.split()) == 0
+    assert "on one server until" in " ".join(capsys.readouterr().out.split())
+
+
 def test_version():
     assert run_command("--version").stdout.strip() == f"halfbatch {hb.__version__}"
     assert (

@@ -39,3 +39,10 @@ def test_repeats_are_added_to_those_that_are_there(tmp_path, capsys):
     assert capsys.readouterr().out.count("5 points") == 2
     assert main([*words, "2"]) == 0
     assert "is complete" in capsys.readouterr().out
+
+
+def test_repeats_say_that_they_ignore_the_figure(tmp_path, capsys):
+    words = ["reproduce", "--out", str(tmp_path), "--scale", "1e-5", "--figure", "1"]
+    assert main([*words, "--repeats", "1"]) == 0
+    assert "ignores --figure" in capsys.readouterr().out
+    assert [path.name for path in tmp_path.glob("*.csv")] == ["figure4_repeats.csv"]
