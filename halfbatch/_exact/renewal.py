@@ -38,6 +38,8 @@ _AGREEMENT = 4e-5  # between successive grids; leaves room for the stated 1e-4
 _REFINEMENTS = 9
 _MAX_GRID = 10_000_000  # points, which bounds the memory
 _MAX_PERIODS = 1_000_000
+_BAND_RATIO = 4  # each band of times ends this many times later than the one before
+_STRIDE = 8  # cells between the times at which G is kept; a spline fills in the rest
 
 
 def convoy(system: System, k: int, m: int) -> Vacation:
@@ -54,10 +56,10 @@ def convoy(system: System, k: int, m: int) -> Vacation:
             "small jobs, and continuous distributions whose tail it can integrate to a "
             f"relative 1e-4; got small={size}. Use simulate"
         )
-    residual, first, second = moments
+    residual, mean, square = moments
     jobs = m * (k / rate + residual)  # Wald's identity, server by server
     return gather_and_clear(
-        system.lam, k, first / system.mu, second / system.mu**2, jobs
+        system.lam, k, mean / system.mu, square / system.mu**2, jobs
     )
 
 
@@ -147,8 +149,10 @@ def _moments(
     size: tails.Continuous, rate: float, k: int, m: int, refinement: int
 ) -> Floats:
     """The moments on one grid, averaged over the time of the k-th arrival."""
+    # Each band costs a table, so the curves leave out times too rare to move a result.
     earliest, latest = _arrival_range(rate, k, left_out=1e-5)
     curves = _moment_curves(size, m, _band(earliest), _band(latest), refinement)
+    # Averaging is cheap, so it reaches further back, and those times keep their weight.
     earliest, latest = _arrival_range(rate, k, left_out=1e-9)
     t = np.geomspace(earliest, latest, 4 * _cells(refinement))
     log_t = np.maximum(np.log(t), curves.x[0])  # flat before the curves begin
@@ -157,7 +161,7 @@ def _moments(
 
 
 def _band(t: float) -> int:
-    return math.ceil(math.log(t, 4))
+    return math.ceil(math.log(t, _BAND_RATIO))
 
 
 @lru_cache(maxsize=256)
@@ -183,12 +187,12 @@ def _moment_curves(
 def _residual_tail(
     size: tails.Continuous, band: int, refinement: int
 ) -> tuple[Floats, Floats]:
-    """Times t in (4^(band-1), 4^band], and G(t, x) at the quadrature nodes x.
+    """Times t of the band that ends at _BAND_RATIO^band, and G(t, x) at the nodes x.
 
     Each band has its own grid, because heavy tails put structure on every time scale.
     """
     cells = _cells(refinement)
-    step = 4.0**band / cells
+    step = float(_BAND_RATIO) ** band / cells
     nodes, _ = _nodes(size, refinement)
     x = np.concatenate([[0.0], nodes])  # row 0 determines U, and the others give G
     grid = x[:, None] + step * np.arange(cells + 1)
@@ -196,8 +200,9 @@ def _residual_tail(
     kernel = _cell_integrals(size, grid, tail, step)
 
     density = _deconvolve(1 - tail[0, 1:], kernel[0])  # dU/du on each cell
+    # The integral in G. Column i sums cells 0 to i, so it is at t = (i + 1) * step.
     renewed = fft.irfft(fft.rfft(kernel[1:], 2 * cells) * fft.rfft(density, 2 * cells))
-    in_band = np.arange(cells // 4 + 8, cells + 1, 8)
+    in_band = np.arange(cells // _BAND_RATIO + _STRIDE, cells + 1, _STRIDE)
     residual_tail = tail[1:, in_band] + renewed[:, in_band - 1]
     return step * in_band.astype(float), residual_tail.T
 

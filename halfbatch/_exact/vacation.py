@@ -28,6 +28,7 @@ def mg1_response_time(system: System) -> float:
 
 
 def performance(system: System, vacation: Vacation) -> Performance:
+    """The long-run metrics of a policy with this mean vacation."""
     # Each job waiting in the vacation later starts a busy period that delays those
     # behind it, which stretches both the length and the waiting by 1 / (1 - load).
     load = system.load
@@ -47,16 +48,17 @@ def harmonic_sums(low: int, high: int) -> tuple[float, float]:
 
 def clearing_moments(system: System, level: int) -> tuple[float, float]:
     """E[I] and E[I^2] of the time until a large job fits, starting from `level`."""
-    first, second = harmonic_sums(system.spare, level)
-    return first / system.mu, (first**2 + second) / system.mu**2
+    harmonic, of_squares = harmonic_sums(system.spare, level)
+    return harmonic / system.mu, (harmonic**2 + of_squares) / system.mu**2
 
 
 def clearing_tables(system: System) -> tuple[Floats, Floats]:
     """`clearing_moments` for every level from 0 to n."""
     levels = np.arange(system.n + 1)
     stages = np.where(levels > system.spare, 1 / (np.maximum(levels, 1) * system.mu), 0)
-    first = stages.cumsum()
-    return first, first**2 + np.square(stages).cumsum()
+    mean = stages.cumsum()
+    variance = np.square(stages).cumsum()
+    return mean, mean**2 + variance
 
 
 def log_reach(system: System, start: int, target: int) -> Floats:
@@ -78,42 +80,48 @@ def level_seen(system: System, start: int, target: int) -> Floats:
 
 
 def gather_and_clear(
-    lam: float, k: int, first: float, second: float, jobs: float
+    lam: float, k: int, mean: float, square: float, jobs: float
 ) -> Vacation:
-    """Wait for `k` arrivals, then for a clearing with moments `first` and `second`."""
-    return Vacation(
-        k / lam + first, k * (k - 1) / (2 * lam) + k * first + lam * second / 2, jobs
-    )
+    """Wait for `k` arrivals, then for a clearing with E[I] `mean` and E[I^2] `square`.
+
+    `jobs` is the mean number of small jobs completed in all that time.
+    """
+    while_gathering = k * (k - 1) / (2 * lam)
+    waiting = while_gathering + k * mean + lam * square / 2
+    return Vacation(length=k / lam + mean, waiting=waiting, small_jobs=jobs)
 
 
 def convoy(system: System, k: int, m: int) -> Vacation:
+    """Of Convoy(k, m): m servers work until arrival k, and then all but spare clear."""
     jobs = k * m * system.mu / system.lam + m - system.spare
     return gather_and_clear(system.lam, k, *clearing_moments(system, m), jobs)
 
 
 def early_clearing(system: System, k: int, level: int) -> Vacation:
+    """Of EarlyClearing(k, level), which clears from the level that arrival k sees."""
     seen = level_seen(system, system.n, level)
-    first, second = (float(seen @ table) for table in clearing_tables(system))
+    mean, square = (float(seen @ table) for table in clearing_tables(system))
     # By PASTA, the level that arrival k sees is the mean level of the period before it.
     mean_level = float(seen @ np.arange(system.n + 1))
-    jobs = (
-        ((k - 1) * system.n + mean_level) * system.mu / system.lam
-        + mean_level
-        - system.spare
-    )
-    return gather_and_clear(system.lam, k, first, second, jobs)
+    gathering = ((k - 1) * system.n + mean_level) * system.mu / system.lam
+    jobs = gathering + mean_level - system.spare
+    return gather_and_clear(system.lam, k, mean, square, jobs)
 
 
 def fixed_small(system: System, n1: int, idle: bool) -> Vacation:
-    lam, full_rate = system.lam, system.n * system.mu
-    top, queued = system.spare + min(n1, system.b), max(n1 - system.b, 0)
-    # A batch is `queued` completions on a full machine, then a clearing from `top`.
-    first, second = clearing_moments(system, top)
-    mean = first + queued / full_rate
-    square = second - first**2 + queued / full_rate**2 + mean**2
+    """Of FixedSmall(n1, idle).
+
+    A batch is `queued` completions on a full machine, then a clearing from `top`.
+    """
+    full_rate = system.n * system.mu
+    top = system.spare + min(n1, system.b)
+    queued = max(n1 - system.b, 0)
+    clearing_mean, clearing_square = clearing_moments(system, top)
+    mean = clearing_mean + queued / full_rate
+    variance = clearing_square - clearing_mean**2 + queued / full_rate**2
     log_no_arrival = log_reach(system, top, system.spare)[0]
-    log_no_arrival -= queued * math.log1p(lam / full_rate)
-    return in_batches(system, n1, idle, mean, square, log_no_arrival)
+    log_no_arrival -= queued * math.log1p(system.lam / full_rate)
+    return in_batches(system, n1, idle, mean, variance + mean**2, log_no_arrival)
 
 
 def in_batches(

@@ -99,29 +99,27 @@ class System:
         *,
         _implied: Mapping[str, float] | None = None,
     ) -> None:
-        implied: dict[str, float] = {}
+        # `_implied` is that of a system that `replace` is copying. This is our own.
+        filled_in: dict[str, float] = {}
 
         n = validate.whole("n", n, 1, MAX_SERVERS)
         if b is None:
-            b = implied["b"] = n
+            b = filled_in["b"] = n
         b = validate.whole("b", b, 1, n)
 
         large, own_mean = shape_and_mean("large", large)
         if not _was_given("large_mean", large_mean, _implied):
-            large_mean = implied["large_mean"] = float(own_mean or large_mean or 1)
+            large_mean = _fill_in_large_mean(own_mean, copied=large_mean)
+            filled_in["large_mean"] = large_mean
         elif own_mean:
             raise _given_twice("large", "large_mean", own_mean, large_mean)
 
         small, own_mean = shape_and_mean("small", small)
-        if _was_given("mu", mu, _implied):
-            if own_mean:
-                raise _given_twice("small", "mu", 1 / own_mean, mu)
+        if not _was_given("mu", mu, _implied):
+            mu = _fill_in_mu(own_mean, copied=mu)
+            filled_in["mu"] = mu
         elif own_mean:
-            mu = implied["mu"] = 1 / own_mean
-        elif mu:
-            implied["mu"] = float(mu)
-        else:
-            raise TypeError("mu is needed, unless small is a distribution or run times")
+            raise _given_twice("small", "mu", 1 / own_mean, mu)
 
         large_mean = validate.real("large_mean", large_mean, 1e-12, 1e12)
         validate.store(
@@ -133,7 +131,7 @@ class System:
             small=small,
             b=b,
             large_mean=large_mean,
-            _implied=implied,
+            _implied=filled_in,
         )
         if self.load >= self.slots:
             raise ValueError(
@@ -189,6 +187,27 @@ def _was_given(
         return False
     number = validate.positive(name, value)
     return implied is None or number != implied.get(name)
+
+
+def _fill_in_large_mean(own_mean: float | None, *, copied: float | None) -> float:
+    """The mean that the sizes bring, or else the one that `replace` copied, or 1.
+
+    A system keeps its sizes as a bare shape, so in a copy they bring no mean.
+    """
+    if own_mean:
+        return float(own_mean)
+    if copied:
+        return float(copied)
+    return 1.0
+
+
+def _fill_in_mu(own_mean: float | None, *, copied: float | None) -> float:
+    """The same for the rate of small jobs, which has no default."""
+    if own_mean:
+        return 1 / own_mean
+    if copied:
+        return float(copied)
+    raise TypeError("mu is needed, unless small is a distribution or run times")
 
 
 def _given_twice(sizes: str, name: str, own: float, given: object) -> ValueError:

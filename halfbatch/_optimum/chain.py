@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 Jumps = NDArray[np.int64]
 MAX_STATES = 150_000
+_LOG_OF_RARE = -22  # a chance of about 3e-10
 
 
 class Solved(NamedTuple):
@@ -90,38 +91,82 @@ def tail_length(system: System) -> int:
     """Arrivals that a busy period, or a wait for one small job, very rarely sees."""
     slowest_exit = system.mu * (system.n % system.b + 1)
     decay = max(system.load / system.slots, system.lam / (system.lam + slowest_exit))
-    return math.ceil(-22 / math.log(min(decay, 1 - 1e-15))) + system.slots
+    return math.ceil(_LOG_OF_RARE / math.log(min(decay, 1 - 1e-15))) + system.slots
 
 
 class Chain:
+    """The states with up to `cutoff` large jobs, and the events that link them.
+
+    Attributes
+    ----------
+    valid, index
+        By (present, large, small): whether that is a state, and if so its number.
+    size
+        The number of states.
+    present, large, small
+        By state: the large jobs present, and the large and small jobs in service.
+    events, exit_rate
+        The rates from state to state before the policy acts, and each state's total.
+    reward, holding
+        By state: the throughput and the large jobs present, with the cut-off's charges.
+    draining
+        The policy that starts every large job that fits, and no small one.
+    """
+
     def __init__(self, system: System, cutoff: int, bar: Any = None) -> None:
+        """`bar` is a progress bar, which counts the policies that are solved."""
         require_size(system, cutoff)
-        self.system, self.cutoff, self._bar = system, cutoff, bar
+        self.system = system
+        self.cutoff = cutoff
+        self._bar = bar
+
         present, large, small = np.indices((cutoff + 1, system.slots + 1, system.n + 1))
         self.valid = (large <= present) & (large * system.b + small <= system.n)
         self.size = int(self.valid.sum())
         self.index = np.zeros(self.valid.shape, dtype=np.int64)
         self.index[self.valid] = np.arange(self.size)
-        q, s, m = present[self.valid], large[self.valid], small[self.valid]
-        self.present, self.large, self.small = q, s, m
+        self.present = present[self.valid]
+        self.large = large[self.valid]
+        self.small = small[self.valid]
 
-        ending = s / system.large_mean
-        rates = np.concatenate([np.full(self.size, system.lam), ending, m * system.mu])
+        self.events, self.exit_rate = self._event_rates()
+        self.reward, self.holding = self._charged_metrics()
+        self.draining = self.rule(np.zeros_like(self.small), np.full(self.size, True))
+
+    def _event_rates(self) -> tuple[sparse.csr_array, Floats]:
+        """`events` and `exit_rate`. An event is an arrival, or the end of a job."""
+        arrival_rate = np.full(self.size, self.system.lam)
+        large_rate = self.large / self.system.large_mean
+        small_rate = self.small * self.system.mu
+
+        # An event that cannot happen has rate 0, and leads back to its own state.
+        one_more = np.minimum(self.present + 1, self.cutoff)
+        large_ends = self.large > 0
+        small_ends = self.small > 0
         targets = [
-            self.index[np.minimum(q + 1, cutoff), s, m],
-            self.index[q - (s > 0), s - (s > 0), m],
-            self.index[q, s, m - (m > 0)],
+            self.index[one_more, self.large, self.small],
+            self.index[self.present - large_ends, self.large - large_ends, self.small],
+            self.index[self.present, self.large, self.small - small_ends],
         ]
+        rates = np.concatenate([arrival_rate, large_rate, small_rate])
         origins = np.tile(np.arange(self.size), 3)
-        self.events = sparse.csr_array((rates, (origins, np.concatenate(targets))))
-        self.exit_rate = system.lam + ending + m * system.mu
+        events = sparse.csr_array((rates, (origins, np.concatenate(targets))))
+        return events, arrival_rate + large_rate + small_rate
 
-        # Arrivals vanish at the cut-off. Charging each more than it could have cost
-        # keeps the optimiser from parking there.
-        lost = system.load * (q == cutoff)
-        self.reward = m * system.mu - lost * 2 * system.n * system.mu
-        self.holding = q + lost * 2 * cutoff / (system.slots - system.load)
-        self.draining = self.rule(np.zeros_like(q), np.full_like(q, True, dtype=bool))
+    def _charged_metrics(self) -> tuple[Floats, Floats]:
+        """`reward` and `holding`.
+
+        Arrivals vanish at the cut-off. Charging each twice what it could have cost
+        keeps the optimiser from parking there.
+        """
+        system = self.system
+        lost_work = system.load * (self.present == self.cutoff)  # per unit time
+        # A unit of it would have kept at most n servers from small jobs.
+        throughput_charge = lost_work * 2 * system.n * system.mu
+        # It would also have lengthened the queue until that emptied. With all slots at
+        # work, `cutoff` jobs take about cutoff / (slots - load) mean sizes to go.
+        queue_charge = lost_work * 2 * self.cutoff / (system.slots - system.load)
+        return self.small * system.mu - throughput_charge, self.present + queue_charge
 
     def rule(self, small_cap: Jumps, serving: NDArray[np.bool_]) -> Jumps:
         """Start large jobs that fit where `serving`, then small ones to `small_cap`."""
@@ -133,6 +178,7 @@ class Chain:
         return self.index[self.present, large, small]
 
     def jump_matrix(self, jumps: Jumps) -> sparse.csr_array:
+        """The jump probabilities of a deterministic policy."""
         rows = np.arange(self.size + 1)
         return sparse.csr_array(
             (np.ones(self.size), jumps, rows), shape=(self.size, self.size)
@@ -145,11 +191,11 @@ class Chain:
             self.large,
             self.small,
         )
-        odds = policy._second[state]
+        chance = policy._second[state]
         return sum(
             sparse.diags_array(weight)
             @ self.jump_matrix(self.index[self.present, *table[state].T])
-            for weight, table in zip((1 - odds, odds), policy._actions, strict=True)
+            for weight, table in zip((1 - chance, chance), policy._actions, strict=True)
         )
 
     def factor(self, decisions: sparse.csr_array) -> SuperLU:
@@ -166,6 +212,7 @@ class Chain:
             raise RuntimeError(f"the solver failed on {self.system}: {error}") from None
 
     def time_shares(self, factor: SuperLU) -> Floats:
+        """The stationary distribution of the policy that `factor` was made for."""
         time = factor.solve(np.eye(1, self.size)[0], trans="T")
         if not (abs(time.sum() - 1) < 1e-8 and time.min() > -1e-8):
             raise RuntimeError(
@@ -174,23 +221,26 @@ class Chain:
         return time
 
     def solve(self, jumps: Jumps, factor: SuperLU | None = None) -> Solved:
+        """How a deterministic policy does. Pass its `factor` if that is at hand."""
         time = self.time_shares(factor or self.factor(self.jump_matrix(jumps)))
         return Solved(
             jumps, time, float(time @ self.holding), float(time @ self.reward)
         )
 
-    def table(self, first: Jumps, second: Jumps, odds: Floats) -> ChainPolicy:
+    def table(self, first: Jumps, second: Jumps, chance: Floats) -> ChainPolicy:
+        """The policy that follows `second` with each state's `chance`, else `first`."""
         actions = np.zeros((2, *self.valid.shape, 2), dtype=np.int64)
         for which, jumps in enumerate((first, second)):
             actions[which][self.valid] = np.column_stack(
                 [self.large[jumps], self.small[jumps]]
             )
-        chance = np.zeros(self.valid.shape)
-        chance[self.valid] = np.where(first == second, 0, odds)
-        return ChainPolicy(self.system.b, actions, chance, self.system)
+        of_second = np.zeros(self.valid.shape)
+        of_second[self.valid] = np.where(first == second, 0, chance)
+        return ChainPolicy(self.system.b, actions, of_second, self.system)
 
 
 def evaluate_table(system: System, policy: StatePolicy) -> Performance:
+    """`evaluate` for a policy from `optimize`, by its stationary distribution."""
     require_exponential(system, "evaluating a policy from optimize")
     last = policy._longest_queue
     chain = Chain(system, max(last, last // 2 + tail_length(system)))
@@ -199,7 +249,9 @@ def evaluate_table(system: System, policy: StatePolicy) -> Performance:
         raise ValueError(
             f"policy lets the queue outgrow its table on {system}. Use simulate"
         )
-    length = system.large_mean / time[(chain.present == 1) & (chain.large == 1)].sum()
+    # A cycle ends when the only large job does: at rate 1 / large_mean while it runs.
+    only_one_runs = time[(chain.present == 1) & (chain.large == 1)].sum()
+    length = system.large_mean / only_one_runs
     small_jobs = length * system.mu * max(time @ chain.small, 0)
     return from_cycle(system.lam, length, length * (time @ chain.present), small_jobs)
 
@@ -215,13 +267,15 @@ def _action_table(system: System, policy: StatePolicy) -> "pd.DataFrame":
     # Rounding leaves specks of probability on states and actions that never occur.
     real = (visits[moves.row] > 1e-12) & (moves.data > 1e-9)
     real &= visits[moves.row] * moves.data > 1e-15
-    before, after, odds = moves.row[real], moves.col[real], moves.data[real]
+    before = moves.row[real]
+    after = moves.col[real]
+    chance = moves.data[real]
     columns = {
         "waiting": (chain.present - chain.large)[before],
         "large_running": chain.large[before],
         "level": chain.small[before],
         "start_large": chain.large[after] - chain.large[before],
         "start_small": chain.small[after] - chain.small[before],
-        "probability": odds / np.bincount(before, odds)[before],
+        "probability": chance / np.bincount(before, chance)[before],
     }
     return pd.DataFrame(columns).sort_values(list(columns), ignore_index=True)

@@ -6,6 +6,8 @@ from halfbatch._model.sizes import Floats
 from halfbatch._optimum.chain import Chain, Jumps, Solved
 
 _MAX_ROUNDS = 500
+_STRICT_ROUNDS = 40  # after these, suspect rounding, and ask more of an improvement
+_MAX_HALVINGS = 60  # of the price, which is by then 1e-18 of the first
 
 
 def best_at_price(chain: Chain, price: float, jumps: Jumps) -> Solved:
@@ -21,7 +23,7 @@ def best_at_price(chain: Chain, price: float, jumps: Jumps) -> Solved:
         )
         # At a corner's own price, actions tie, and rounding can swap them for ever.
         margin = 1e-11 * (1 + np.abs(value[jumps]))
-        if rounds >= 40:
+        if rounds >= _STRICT_ROUNDS:
             # The solve's rounding scales with the largest value, not with each.
             margin = 1000 * margin + 1e-13 * np.abs(value).max()
         improves = value[better] > value[jumps] + margin
@@ -59,7 +61,7 @@ def beyond(chain: Chain, start: Solved, queue: float) -> tuple[Solved, Solved]:
     limit = chain.system.throughput_limit
     left = right = start
     price = limit / max(queue, 1e-3)
-    for _ in range(60):
+    for _ in range(_MAX_HALVINGS):
         if right.queue >= queue or right.throughput >= limit * (1 - 1e-9):
             return left, right
         left, right = right, best_at_price(chain, price, right.jumps)

@@ -100,6 +100,11 @@ def optimal_frontier(
 def _converge(
     system: System, response_time: float, bar: object
 ) -> tuple[Optimum, Chain, Solved]:
+    """Double the cut-off until the best throughput at `response_time` stops moving.
+
+    Gives that optimum, the last chain, and the corner of its frontier at which the
+    search ended, just past the optimum or on it.
+    """
     check_system(system)
     require_exponential(system, "optimize")
     queue = system.lam * validate.positive("response_time", response_time)
@@ -116,7 +121,8 @@ def _converge(
             scale = max(throughput, 1e-2 * system.throughput_limit)
             if error <= _CUTOFF_TOLERANCE * scale:
                 return _mix(chain, left, right, share, error), chain, right
-        previous, cutoff = throughput, 2 * cutoff
+        previous = throughput
+        cutoff *= 2
 
 
 def _bracket(chain: Chain, queue: float) -> tuple[Solved, Solved]:
@@ -130,8 +136,13 @@ def _bracket(chain: Chain, queue: float) -> tuple[Solved, Solved]:
         )
     left, right = pricing.beyond(chain, start, queue)
     while right.queue > queue and (found := pricing.between(chain, left, right, 1e-10)):
-        left, right = (found, right) if found.queue <= queue else (left, found)
-    return left, right if right.queue > left.queue else left
+        if found.queue <= queue:
+            left = found
+        else:
+            right = found
+    if right.queue > left.queue:
+        return left, right
+    return left, left  # there is no segment to mix along
 
 
 def _mix(
@@ -141,14 +152,14 @@ def _mix(
     visits_left = (1 - share) * np.maximum(left.time @ chain.events, 0)
     visits_right = share * np.maximum(right.time @ chain.events, 0)
     total = visits_left + visits_right
-    odds = np.divide(
+    chance = np.divide(
         visits_right, total, out=np.full(chain.size, float(share > 0)), where=total > 0
     )
     time = (1 - share) * left.time + share * right.time
     return Optimum(
         response_time=float(time @ chain.present) / chain.system.lam,
         throughput=max(float(time @ chain.small) * chain.system.mu, 0.0),
-        policy=chain.table(left.jumps, right.jumps, odds),
+        policy=chain.table(left.jumps, right.jumps, chance),
         cutoff=chain.cutoff,
         cutoff_error=error,
     )

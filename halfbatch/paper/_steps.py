@@ -170,9 +170,12 @@ def convoy_weights(system: System, policy: LevelPolicy) -> Floats:
     for waiting in reversed(range(len(choice))):
         if waiting:
             fate[0] = never_full  # large service has begun
+        # The fate of each (level, target), over the level at the period's end.
         by_target = seen @ fate
+        # Of what is never full again, mixing keeps a share alpha full for this period.
         by_target[..., waiting + 1] += alpha * by_target[..., 0]
         by_target[..., 0] *= 1 - alpha
+        # Average over the target t that the policy chooses at each level m.
         fate = np.einsum("mt,mtk->mk", choice[waiting], by_target)
     return fate[0]
 
