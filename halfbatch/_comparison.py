@@ -15,6 +15,7 @@ from halfbatch._support import validate
 
 _PARTS = ("exact", "simulated", "error")
 _COLUMNS = [*product(METRICS, _PARTS), ("reliable", "")]
+_CANCELLATIONS = ("cancellations", "")
 _Cells = dict[tuple[str, str], float]  # part of a row, by column
 
 
@@ -29,7 +30,7 @@ def compare(
     `response_time` and `throughput` each have the columns `exact`, `simulated` and
     `error`, the half-width of the 95% interval. `exact` is NaN where `evaluate` has no
     method. `reliable` is False where the run was too short for its intervals to be
-    trusted.
+    trusted. If any policy cancelled a job, `cancellations` has each run's rate.
 
     Parameters
     ----------
@@ -67,9 +68,14 @@ def compare(
         if cycles:
             own_seed = 1000 * seed + index
             cells |= _simulated_cells(system, policy, cycles=cycles, seed=own_seed)
-        rows.append([cells.get(column, math.nan) for column in _COLUMNS])
+        rows.append(cells)
+
+    columns = list(_COLUMNS)
+    if any(cells.get(_CANCELLATIONS) for cells in rows):
+        columns.append(_CANCELLATIONS)
+    values = [[cells.get(column, math.nan) for column in columns] for cells in rows]
     labels = pd.Index([str(label) for label, _ in labelled], name="policy")
-    return pd.DataFrame(rows, index=labels, columns=pd.MultiIndex.from_tuples(_COLUMNS))
+    return pd.DataFrame(values, labels, columns=pd.MultiIndex.from_tuples(columns))
 
 
 def _exact_cells(system: System, policy: Policy) -> _Cells:
@@ -86,7 +92,7 @@ def _simulated_cells(
     from halfbatch._simulation.estimation import quietly  # exact tables need no numba
 
     run = quietly(system, policy, cycles=cycles, seed=seed)
-    cells: _Cells = {("reliable", ""): run.reliable}
+    cells: _Cells = {("reliable", ""): run.reliable, _CANCELLATIONS: run.cancellations}
     for name in METRICS:
         value = getattr(run, name)
         _, high = getattr(run, f"{name}_ci")

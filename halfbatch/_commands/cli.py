@@ -109,6 +109,8 @@ def _reproduce(arguments: argparse.Namespace) -> None:
     scale = validate.real("--scale", scale, low=1e-6, high=1000)
     repeats = read_whole("--repeats", arguments.repeats, 0, 1000)
     workers = read_whole("--workers", arguments.workers, 1, 1024)
+    if repeats and arguments.figure:
+        print("--repeats runs only figure 4's close calls, and ignores --figure.")
     reproduce(arguments.out, figures, scale, repeats, workers, force=arguments.force)
 
 

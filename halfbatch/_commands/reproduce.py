@@ -23,7 +23,6 @@ def reproduce(
     Each finished point is saved at once, so an interrupted command loses little.
     """
     if repeats:
-        print("--repeats runs only figure 4's close calls, and ignores --figure.")
         files = [repeats_file(out, repeats, scale=scale, force=force)]
     else:
         files = figure_files(out, numbers, scale=scale, force=force)

@@ -137,6 +137,7 @@ def _exact_result(row: Any) -> SimpleNamespace:
 
 def _simulated_result(row: Any) -> SimpleNamespace:
     result = SimpleNamespace(reliable=bool(row["reliable", ""]))
+    result.cancellations = row.get(("cancellations", ""), 0.0)
     for name in METRICS:
         value = row[name, "simulated"]
         error = row[name, "error"]

@@ -12,6 +12,7 @@ import pytest
 
 import halfbatch as hb
 from halfbatch import explore, plot
+from halfbatch._model.results import labelled_results
 from tests.helpers import pair, system
 from tests.simulation.test_ages_and_cancelling import CutOff
 
@@ -136,3 +137,19 @@ plot.frontier(hb.System(4, 0.5, 2)), explore.replication(3)
 assert dict(plt.rcParams) == before
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_compare_keeps_the_rate_of_cancellations():
+    class Evict(hb.Controller):
+        def decide(self, view):
+            if view.waiting or view.large_running:
+                return hb.Action(level=0, start_large=True, cancel=True)
+            return hb.Action(level=10)
+
+    assert "cancellations" not in hb.compare(system(), [hb.Convoy(1)])
+    table = hb.compare(system(), {"patient": hb.Convoy(1), "evict": Evict()})
+    # Busy periods begin at rate lam (1 - lam), and each cancels all ten jobs. The
+    # cycle's length has a coefficient of variation of 1, so the error is 0.7%.
+    assert list(table.cancellations) == [0, pytest.approx(2.5, rel=0.03)]
+    results = dict(labelled_results(table))
+    assert results["evict, simulated"].cancellations == table.cancellations["evict"]
