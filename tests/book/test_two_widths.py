@@ -117,7 +117,7 @@ def errors_off(run, name, exact):
 
 def errors_off_the_search(code, machine, rule=None):
     profit, value = code.solve(machine, cutoff=20, rule=rule)
-    run = code.measure(machine, code.policy_of(value), cycles=4000, seed=1)
+    run = code.measure(machine, code.policy_of(value), duration=50_000, seed=1)
     return errors_off(run, "profit", profit)
 
 
@@ -196,6 +196,37 @@ def test_the_example_does_what_the_text_says():
         assert started == ["wide", "narrow", "narrow", "narrow", "narrow"]
 
 
+@pytest.mark.parametrize(("mu", "share"), [(2, 1), (0.5, 0.65)])
+def test_how_much_of_the_loss_from_refilling_is_the_hidden_drain(mu, share):
+    """Forbid only dropping beside a narrow job, at whatever level it starts."""
+    never_drops = chapter_functions(
+        'narrow[:] = ends / (machine.lam + 1) + after["narrow"][-1]',
+        "levels = np.arange(len(narrow)).reshape(-1, 1, 1)\n"
+        '        hold = machine.mu * levels / (machine.lam + 1) + after["narrow"]\n'
+        "        narrow = np.maximum.accumulate(hold[::-1])[::-1]",
+    )
+    machine = EXAMPLE._replace(mu=mu)
+    best = chapter.solve(machine, cutoff=15).profit
+    refilling = chapter.solve(machine, cutoff=15, rule="always refill").profit
+    holding = never_drops.solve(machine, cutoff=15, rule="always refill").profit
+    assert (best - holding) / (best - refilling) == pytest.approx(share, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_run_ends_after_its_time_with_no_large_job_left(seed):
+    optimum = chapter.policy_of(chapter.solve(BUSY, cutoff=15).value)
+    waiting = []
+
+    def policy(running, level, wide, narrow):
+        waiting.append(wide + narrow)
+        return optimum(running, level, wide, narrow)
+
+    *_, last = chapter.finished_jobs(BUSY, policy, until=50, seed=seed)
+    assert last.end >= 50
+    assert last.kind != "small"
+    assert waiting[-1] == 0
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("rule", [None, *RULES])
 def test_a_simulation_earns_what_the_search_found(rule):
@@ -208,7 +239,7 @@ def test_the_simulation_of_equal_widths_matches_the_convoy_formulas():
     machine = Machine(n=4, b=4, lam=0.5, mu=2, price=0.5)
     convoy, _ = chapter.best_convoy(machine)
     policy = chapter.policy_of(chapter.solve(machine).value)
-    run = chapter.measure(machine, policy, cycles=4000, seed=1)
+    run = chapter.measure(machine, policy, duration=40_000, seed=1)
     response_time, throughput = pair(hb.evaluate(hb.System(4, 0.5, 2), convoy))
     assert errors_off(run, "response_time", response_time) < 4
     assert errors_off(run, "throughput", throughput) < 4
