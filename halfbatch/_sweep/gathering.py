@@ -5,11 +5,10 @@ keeps its order. But workers, whether threads or processes, race each other. The
 records are sorted, so that the same point gives the same table each time.
 """
 
-import json
 import re
 from bisect import bisect_right
 from collections import defaultdict
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import nbformat
@@ -24,6 +23,11 @@ def gather(folder: Path, starts: list[tuple[int, NotebookNode]]) -> None:
     times = [time for time, _ in starts]
 
     def stretch(entry: Entry) -> tuple[int, bool]:
+        """Neighbouring entries that agree in this are sorted together.
+
+        A cell's own record ends a stretch, as a new cell does, so that sorting never
+        moves a worker's record past it.
+        """
         cell_index = bisect_right(times, entry.time) - 1
         return cell_index, entry.worker is None
 
@@ -41,32 +45,45 @@ def in_steady_order(entries: list[Entry]) -> list[Record]:
         by_worker[entry.worker].append(entry.record)
     tasks = [task for records in by_worker.values() for task in _tasks(records)]
     if len(by_worker) > 1:
-        tasks.sort(key=lambda task: _natural_key(task[0]))
+        tasks.sort(key=_task_key)
     return [record for task in tasks for record in task]
 
 
 def _tasks(records: list[Record]) -> list[list[Record]]:
-    """One worker's records, cut wherever a column comes again.
+    """One worker's records, cut wherever that splits no row of the table.
 
-    Records with different columns may add up to one row, and so must stay together.
+    A record that only adds columns to the latest row of its label belongs to that row.
+    Parted from it by sorting, it would join another task's row.
     """
-    tasks: list[list[Record]] = []
-    filled: set[str] = set()
-    for record in records:
-        columns = {name for row in record.get("results", []) for name in row}
-        columns.discard("policy")
-        if not tasks or columns & filled:
-            tasks.append([])
-            filled = set()
-        tasks[-1].append(record)
-        filled |= columns
-    return tasks
+    cuts: list[int] = []
+    row_start: dict[str | None, int] = {}  # where the latest row of each label began
+    filled: dict[str | None, set[str]] = {}
+    for index, record in enumerate(records):
+        cuts.append(index)
+        for row in record.get("results", []):
+            label = row["policy"]
+            columns = row.keys() - {"policy"}
+            if label in filled and filled[label].isdisjoint(columns):
+                filled[label] |= columns
+                while cuts[-1] > row_start[label]:
+                    cuts.pop()
+            else:
+                row_start[label] = index
+                filled[label] = columns
+    return [records[start:end] for start, end in pairwise([*cuts, len(records)])]
 
 
-def _natural_key(record: Record) -> list[str | float]:
-    """Sorts by label and then by values, with k2 before k10."""
-    text = json.dumps([list(row.values()) for row in record.get("results", [])])
-    pieces = re.split(r"(\d+(?:\.\d+)?)", text)  # text and numbers by turns
+def _task_key(task: list[Record]) -> list[list[str | float]]:
+    """Sorts by the first row's label, then by its values, then by the further rows."""
+    rows = [row for record in task for row in record.get("results", [])]
+    return [_natural_key(value) for row in rows for value in row.values()]
+
+
+def _natural_key(value: object) -> list[str | float]:
+    """Text and numbers by turns, which puts k2 before k10."""
+    if isinstance(value, int | float):
+        return ["", value]
+    pieces = re.split(r"(\d+(?:\.\d+)?)", str(value))
     key: list[str | float] = list(pieces)
     key[1::2] = map(float, pieces[1::2])
     return key

@@ -1,6 +1,7 @@
 """What a notebook records reaches the table, whatever happens to its output."""
 
 import random
+from itertools import permutations
 
 import nbformat
 import pytest
@@ -124,3 +125,41 @@ def test_racing_workers_give_one_order_and_their_rows_stay_whole(seed, labelled)
 def test_a_lone_worker_keeps_its_order():
     records = [row("z", x=1), row("a", x=2)]
     assert in_steady_order([Entry(0, "a", record) for record in records]) == records
+
+
+@pytest.mark.slow
+def test_workers_that_return_to_a_label_add_to_their_own_row(folder):
+    body = """
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
+from halfbatch import notebook
+
+both = Barrier(2)
+def study(k):
+    both.wait()
+    for name in ("x", "y"):
+        for label, factor in (("A", 1), ("B", 10)):
+            notebook.record({label: {name: factor * k}})
+with ThreadPoolExecutor(2) as pool:
+    list(pool.map(study, [2, 1]))
+"""
+    write_notebook(folder, "n = 1", body)
+    assert sweep(folder, "n: 1") == 0
+    assert column("x") == column("y") == ["1", "10", "2", "20"]
+
+
+@pytest.mark.parametrize(
+    "tasks",
+    [
+        [[row("a", x=x)] for x in (-2, -1, 1e-7, 0.5)],
+        [[row("a", x=1)], [row("b", y=1)], [row("c", z=1)]],
+        [[row("a", x=1), row("a", y=y)] for y in (1, 2, 3)],
+    ],
+    ids=["signs and exponents", "other columns", "alike at first"],
+)
+def test_the_order_does_not_depend_on_who_took_which_task(tasks):
+    expected = [record for task in tasks for record in task]
+    for first, *others in permutations(tasks):
+        entries = [Entry(0, "a", record) for record in first]
+        entries += [Entry(0, "b", record) for task in others for record in task]
+        assert in_steady_order(entries) == expected
