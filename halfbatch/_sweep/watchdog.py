@@ -14,7 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import psutil
-from jupyter_client import KernelProvisionerBase
+from jupyter_client import KernelProvisionerBase, LocalProvisioner
 
 from halfbatch.notebook import _journal as journal
 
@@ -34,6 +34,7 @@ class Watchdog:
     ) -> None:
         self.timed_out = False
         self._kernel = kernel
+        self._process = _local_process(kernel)
         self._mark = mark
         self._is_cancelled = is_cancelled
         self._deadline = math.inf
@@ -61,18 +62,25 @@ class Watchdog:
                 return
 
     def _kill(self) -> None:
-        pid = getattr(self._kernel, "pid", None)
-        if pid is None:  # it is not a process of this machine
+        if self._process is None:
             asyncio.run(self._kernel.kill())
         else:
-            _kill_family(pid, self._mark)
+            _kill_family(self._process, self._mark)
 
 
-def _kill_family(pid: int, mark: str) -> None:
+def _local_process(kernel: KernelProvisionerBase) -> psutil.Process | None:
+    """The kernel's process, if it is here. A remote one's `pid` is another host's."""
+    if isinstance(kernel, LocalProvisioner) and kernel.pid:
+        with suppress(psutil.NoSuchProcess):
+            return psutil.Process(kernel.pid)
+    return None
+
+
+def _kill_family(kernel: psutil.Process, mark: str) -> None:
     # All are stopped first, so that none can start another behind our back.
     stopped: set[psutil.Process] = set()
     for _ in range(_MOST_SEARCHES):
-        running = _family(pid, mark) - stopped
+        running = _family(kernel, mark) - stopped
         if not running:
             break
         for process in running:
@@ -84,8 +92,11 @@ def _kill_family(pid: int, mark: str) -> None:
             process.kill()
 
 
-def _family(pid: int, mark: str) -> set[psutil.Process]:
-    """The kernel with this id, which may have ended, and all that came from it."""
+def _family(kernel: psutil.Process, mark: str) -> set[psutil.Process]:
+    """The kernel, which may have ended, and all that came from it."""
+    pid: int | None = kernel.pid
+    if not kernel.is_running() and psutil.pid_exists(kernel.pid):
+        pid = None  # the system has given its id to a stranger
     family = set()
     for other in psutil.pids():
         with suppress(psutil.Error, OSError):  # it has ended, or is someone else's
@@ -96,7 +107,7 @@ def _family(pid: int, mark: str) -> set[psutil.Process]:
     return family
 
 
-def _came_from(process: psutil.Process, pid: int, mark: str) -> bool:
+def _came_from(process: psutil.Process, pid: int | None, mark: str) -> bool:
     """An orphan is still known by its session, and a daemon by its environment."""
     if process.pid == pid:
         return True
