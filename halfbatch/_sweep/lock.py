@@ -50,7 +50,7 @@ def _has_system_locks(folder: Path) -> bool:
 @contextmanager
 def _own(path: Path) -> Iterator[None]:
     if _owner_has_ended(path):
-        path.unlink(missing_ok=True)
+        _remove_ended_owner(path)
     try:
         with path.open("x", encoding="utf-8") as file:
             print(socket.gethostname(), psutil.Process().pid, file=file)
@@ -63,6 +63,20 @@ def _own(path: Path) -> Iterator[None]:
         yield
     finally:
         path.unlink(missing_ok=True)
+
+
+def _remove_ended_owner(path: Path) -> None:
+    """One sweep at a time, or a slow one could remove the file of the new owner."""
+    turn = path.with_suffix(".part")
+    try:
+        turn.touch(exist_ok=False)
+    except FileExistsError:
+        return
+    try:
+        if _owner_has_ended(path):
+            path.unlink(missing_ok=True)
+    finally:
+        turn.unlink()
 
 
 def _owner_has_ended(path: Path) -> bool:

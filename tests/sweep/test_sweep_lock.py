@@ -6,6 +6,7 @@ import re
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -48,3 +49,30 @@ def test_an_owner_on_another_host_is_trusted_and_its_file_named(tmp_path, owner_
     message = re.escape(f"delete {owner_file}")
     with pytest.raises(RuntimeError, match=message), lock(tmp_path):
         pass
+
+
+@pytest.mark.parametrize("moment", [1, 2])
+def test_only_one_of_two_sweeps_takes_over_from_a_killed_one(
+    tmp_path, owner_file, monkeypatch, moment
+):
+    owner_file.write_text(f"{socket.gethostname()} {ended_pid()}\n")
+    stack = ExitStack()
+    admitted = []
+    asked = []
+
+    def enter(name):
+        with suppress(RuntimeError):
+            stack.enter_context(lock(tmp_path))
+            admitted.append(name)
+
+    def pid_exists(pid):
+        """The rival comes just as the first sweep learns that the owner has ended."""
+        asked.append(pid)
+        if len(asked) == moment:
+            enter("rival")
+        return pid == os.getpid()
+
+    monkeypatch.setattr("psutil.pid_exists", pid_exists)
+    with stack:
+        enter("first")
+        assert len(admitted) == 1
