@@ -10,6 +10,7 @@ import json
 import os
 import re
 import sys
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import takewhile
@@ -143,7 +144,9 @@ class _Watcher:
         name = self.name_of(folder)
         if not name or _SYSTEM_OR_HIDDEN.match(_as_folder(name)):
             return
-        if not _as_folder(os.path.realpath(folder)).startswith(self.unlisted):
+        if _as_folder(os.path.realpath(folder)).startswith(self.unlisted):
+            return
+        if not _is_asked_by_halfbatch():
             self.note("listed", name)
 
     def name_of(self, given: Any) -> str | None:
@@ -172,6 +175,18 @@ class _Watcher:
                 state = listing(path)
         finally:  # if that failed, None differs from the file, and the point runs again
             os.write(self.trace, json.dumps([action, name, state]).encode() + b"\n")
+
+
+def _is_asked_by_halfbatch() -> bool:
+    """Whether the nearest caller outside the standard library is halfbatch.
+
+    It lists the book's data/ for its own files, but a user's may lie there too.
+    """
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package and package not in sys.stdlib_module_names:  # this code has no name
+            return package == "halfbatch"
+    return False
 
 
 def _as_folder(path: str) -> str:

@@ -25,11 +25,8 @@ from halfbatch._support.text import duration_text
 from halfbatch._sweep import kernel_inputs, kernel_launch
 from halfbatch._sweep.gathering import gather
 from halfbatch._sweep.grid import Point
-from halfbatch._sweep.records import recorded
 from halfbatch._sweep.watchdog import Watchdog
 from halfbatch.notebook import _journal as journal
-
-__all__ = ["Executed", "cell_error", "recorded", "run_point"]
 
 _ATTEMPTS = 4  # kernels that start together may clash on ports
 _QUIET = logging.Logger("halfbatch", logging.CRITICAL)  # we report each failure, once
@@ -172,7 +169,7 @@ class _Attempt:
         records then come as outputs, and the point is never reused.
         """
         unread, package = _package_paths()
-        unlisted = [*package, *self.sweep_folders]
+        unlisted = [package, *self.sweep_folders]
         watch = f"watch({str(self.inputs)!r}, {unread!r}, {unlisted!r})"
         code = "\n".join([_watcher_source(), watch, journal.opening_code(self.records)])
         request = self.client.kc.execute(
@@ -193,11 +190,10 @@ def _watcher_source() -> str:
 
 
 @cache
-def _package_paths() -> tuple[set[str], list[str]]:
-    """Our own files and their folders, for which the package's digest stands."""
-    files = package_files()
-    folders = {Path(halfbatch.__file__).parent} | {path.parent for path in files}
-    return set(map(str, files)), [str(folder.resolve()) for folder in folders]
+def _package_paths() -> tuple[set[str], str]:
+    """Our own files and the package's folder, for which the package's digest stands."""
+    folder = Path(halfbatch.__file__).parent.resolve()
+    return set(map(str, package_files())), str(folder)
 
 
 def _check_reply(

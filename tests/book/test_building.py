@@ -14,7 +14,7 @@ import yaml
 import halfbatch as hb
 from docs.book_site.downloads import WHEEL
 from halfbatch._commands.cli import main
-from halfbatch._sweep.points import recorded
+from halfbatch._sweep.records import recorded
 from tests.helpers import ROOT, read_csv
 
 MARKDOWN_PAGE = """\

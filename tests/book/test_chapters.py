@@ -6,7 +6,8 @@ import pytest
 
 import halfbatch as hb
 from halfbatch._support.files import package_digest
-from halfbatch._sweep.points import recorded, run_point
+from halfbatch._sweep.points import run_point
+from halfbatch._sweep.records import recorded
 from tests.helpers import CHAPTERS, pair, system
 
 OTHER = system(n=50, lam=0.7)

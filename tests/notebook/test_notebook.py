@@ -9,7 +9,7 @@ import pytest
 
 import halfbatch as hb
 from halfbatch import notebook
-from halfbatch._sweep.points import recorded
+from halfbatch._sweep.records import recorded
 from tests.helpers import system
 
 EXACT = hb.evaluate(system(), hb.Convoy(2))

@@ -15,7 +15,7 @@ from IPython.core.inputtransformer2 import TransformerManager
 import halfbatch as hb
 import halfbatch.notebook
 from halfbatch._commands.cli import main
-from halfbatch._sweep.points import recorded
+from halfbatch._sweep.records import recorded
 from tests.helpers import CHAPTERS, ROOT, require
 from tests.releases import samples
 

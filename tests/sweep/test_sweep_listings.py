@@ -1,7 +1,10 @@
 """A point runs again when a folder that it listed has changed, and not otherwise."""
 
+import json
+
 import pytest
 
+from halfbatch._support.files import book_root
 from tests.sweep.sweeping import column, sweep, write_notebook
 
 pytestmark = pytest.mark.slow
@@ -79,3 +82,16 @@ os.replace("scratch", f"table-{n}.csv")
     assert run("n: 1", *options) == 0
     (folder / "new.txt").touch()
     assert run("n: 1", *options) == 1
+
+
+def test_the_books_data_folder_may_hold_the_users_files_too(folder, run):
+    data = book_root() / "data"
+    body = f"notebook.record(x=len(os.listdir({str(data)!r})) if lists else 0)"
+    shipped = "from halfbatch import paper; paper.data_path('figure1.csv')"
+    write_notebook(folder, "lists = False", IMPORTS, shipped, body)
+    assert run("lists: [no, yes]") == 2
+    notes = [
+        json.loads(path.read_text())["metadata"]["halfbatch"]
+        for path in sorted(folder.glob("out/notebooks/*"))
+    ]
+    assert [list(note["listings"]) for note in notes] == [[], [str(data)]]

@@ -13,7 +13,8 @@ import pytest
 import halfbatch as hb
 from halfbatch._support.files import package_digest
 from halfbatch._sweep import kernel_inputs, kernel_launch
-from halfbatch._sweep.points import recorded, run_point
+from halfbatch._sweep.points import run_point
+from halfbatch._sweep.records import recorded
 from tests.helpers import run_command
 from tests.sweep.sweeping import column, sweep, write_grid, write_notebook
 
