@@ -48,6 +48,8 @@ def sweep(
     without workers for `wait` seconds. Each may take `timeout` seconds. docs/sweeps.md
     describes the other options.
     """
+    # Looking up a kernel may import a debugger, whose warning would spoil the bar.
+    os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
     grid = read_grid(grid_path)
     _check_kernel(grid, kernel, on_cluster=bool(scheduler))
     run = partial(
