@@ -42,15 +42,17 @@ def serve(imports: str) -> dict[str, Any]:
         for line in sys.stdin:
             request = json.loads(line)
             if "poll" in request:
-                answer = exit_status(request["poll"])
-                if answer is not None:
+                status = exit_status(request["poll"])
+                if status is not None:
                     running.remove(request["poll"])
+                print(json.dumps(status), file=answers)
             else:
-                answer = os.fork()
-                if answer == 0:
+                pid = os.fork()
+                is_the_fork = pid == 0
+                if is_the_fork:
                     return request["launch"]
-                running.add(answer)
-            print(json.dumps(answer), file=answers)
+                running.add(pid)
+                print(json.dumps(pid), file=answers)
     for pid in running:  # the sweep was killed, and could not end them itself
         with suppress(ProcessLookupError):
             os.killpg(pid, signal.SIGKILL)

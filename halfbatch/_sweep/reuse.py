@@ -32,6 +32,7 @@ class Store:
 
     def __init__(self, out: Path, notebook: NotebookNode, kernel: str | None) -> None:
         self._out = out
+        self._saved = out / sweep_folder.NOTEBOOKS
         self._notebook = notebook
         self._kernel = kernel
         # Most points use the same files.
@@ -43,7 +44,7 @@ class Store:
         found = {}
         for name in wanted:
             with suppress(FileNotFoundError, *_DAMAGED):
-                text = (self._out / "notebooks" / name).read_text("utf-8")
+                text = (self._saved / name).read_text("utf-8")
                 if self._is_up_to_date(json.loads(text)):
                     found[name] = recorded(text)
         return found
@@ -55,7 +56,7 @@ class Store:
         # By value, as 0.1.0 stored 2 where a grid now gives 2.0.
         names = {frozenset(point.items()): name for name, point in wanted.items()}
         found = {}
-        paths = (self._out / "notebooks").glob("*.ipynb")
+        paths = self._saved.glob("*.ipynb")
         for path in sorted(paths, key=os.path.getmtime):  # so the newest wins
             with suppress(*_DAMAGED):
                 text = path.read_text("utf-8")

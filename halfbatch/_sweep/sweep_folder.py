@@ -17,7 +17,10 @@ from halfbatch._sweep.lock import LOCK_FILE, OWNER_FILE, lock
 
 FORMAT = 1
 _MARKER = "sweep.json"
-_FOLDERS = ("notebooks", "failed", "earlier")
+NOTEBOOKS = "notebooks"
+_FAILED = "failed"
+_EARLIER = "earlier"
+_FOLDERS = (NOTEBOOKS, _FAILED, _EARLIER)
 _DERIVED = ("results.csv", "failures.csv", "summary.png", "summary.svg")
 FIRST_CODE = "6258a10053e33b39"  # of release 0.1.0, which did not always store it
 _ENTRIES = (_MARKER, LOCK_FILE, OWNER_FILE, *_FOLDERS, *_DERIVED)
@@ -33,7 +36,7 @@ def claim(folder: Path) -> Iterator[None]:
             _keep_derived_files(folder, last_code)
         marker = {"halfbatch_sweep_format": FORMAT, "code": package_digest()}
         write_atomically(folder / _MARKER, json.dumps(marker) + "\n")
-        (folder / "notebooks").mkdir(exist_ok=True)
+        (folder / NOTEBOOKS).mkdir(exist_ok=True)
         yield
 
 
@@ -63,7 +66,7 @@ def _not_ours(path: Path) -> ValueError:
 
 def _keep_derived_files(folder: Path, code: str) -> None:
     """Copy another version's tables, as this one may not be able to make them again."""
-    earlier = folder / "earlier" / Path(code).name
+    earlier = folder / _EARLIER / Path(code).name
     for name in _DERIVED:
         if (folder / name).exists():
             earlier.mkdir(parents=True, exist_ok=True)
@@ -85,23 +88,23 @@ def owns(folder: Path, path: Path) -> bool:
 def save(folder: Path, name: str, notebook: str) -> None:
     """Store the notebook of a point that succeeded."""
     set_aside(folder, name)
-    write_atomically(folder / "notebooks" / name, notebook)
-    (folder / "failed" / name).unlink(missing_ok=True)
+    write_atomically(folder / NOTEBOOKS / name, notebook)
+    (folder / _FAILED / name).unlink(missing_ok=True)
 
 
 def save_failed(folder: Path, name: str, notebook: str) -> None:
     """Store the notebook of a point that failed, if it got as far as having one."""
     if notebook:
-        (folder / "failed").mkdir(exist_ok=True)
-        write_atomically(folder / "failed" / name, notebook)
+        (folder / _FAILED).mkdir(exist_ok=True)
+        write_atomically(folder / _FAILED / name, notebook)
 
 
 def set_aside(folder: Path, name: str) -> None:
     """Keep a notebook that is to be replaced, where no run can take it for fresh."""
-    path = folder / "notebooks" / name
+    path = folder / NOTEBOOKS / name
     if path.exists():
-        (folder / "earlier").mkdir(exist_ok=True)
-        path.replace(folder / "earlier" / name)
+        (folder / _EARLIER).mkdir(exist_ok=True)
+        path.replace(folder / _EARLIER / name)
 
 
 def file_name(

@@ -28,13 +28,14 @@ def read_value(name: str, kind: Kind, text: str, *, quoted: bool) -> Any:
     word = text.strip().lower()
     if not quoted and word in ("null", "~"):
         return None
+    # "none" is also a word. It stays one in quotes, or where the default is text.
     if not quoted and word == "none" and kind != "str":
         return None
     if kind in ("str", "optional str") or (kind == "unknown" and quoted):
         return text
     if kind == "bool":
         return _read_flag(name, text)
-    if word in ("none", ""):
+    if word in ("none", ""):  # quoted, but text is no use where a number is due
         return None
     if kind != "int" and re.fullmatch(r"[+-]?\.?inf", word):
         return float(word.replace(".", ""))
