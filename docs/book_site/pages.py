@@ -38,10 +38,12 @@ def _number_by_chapter(app: Sphinx, env: Any) -> list[str]:
     """Chapter 4 has figure 4.1, so that a plain "figure 1" is always the paper's."""
     for name, numbers in env.toc_fignumbers.items():
         chapter = re.match(r"(\d[\d.]*?|[A-Z])\.? ", env.titles[name].astext())
+        if not chapter:
+            continue
         for kind in ("figure", "exercise"):
             in_order = sorted(numbers.get(kind, {}).items(), key=lambda item: item[1])
             for count, (anchor, _) in enumerate(in_order, start=1):
-                numbers[kind][anchor] = (chapter[1] if chapter else 0, count)
+                numbers[kind][anchor] = (chapter[1], count)
     return []
 
 
