@@ -98,7 +98,7 @@ def test_the_rule_has_its_known_values_and_beats_the_hull(page, settings):
 @pytest.mark.parametrize("shape", [0.25, 0.5, 1.5])
 def test_no_convoy_on_fewer_servers_is_above_the_hull(shape):
     machine = system(small=hb.Weibull(shape))
-    for k, m in product((1, 2, 4, 12), (1, 5, 9)):
+    for k, m in product((1, 2, 4, 12, 40, 120), (1, 2, 5, 8, 9)):
         point = hb.evaluate(machine, hb.Convoy(k, m))
         assert point.throughput < hull(shape)(point.response_time)
 
