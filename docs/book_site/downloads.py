@@ -3,7 +3,6 @@
 With SITE_URL set, a downloaded chapter links to the site and installs from it.
 """
 
-import json
 import os
 import re
 import subprocess
@@ -11,20 +10,19 @@ import sys
 import zipfile
 from importlib.metadata import distribution
 from pathlib import Path
-from urllib.parse import urljoin, urlsplit
-from urllib.request import url2pathname
+from urllib.parse import urljoin
 
 import nbformat
 from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.errors import ExtensionError
 
-from halfbatch import __version__
+import halfbatch
 
 from .links import LINK
 from .markup import tags
 
-WHEEL = f"halfbatch-{__version__}-py3-none-any.whl"
+WHEEL = f"halfbatch-{halfbatch.__version__}-py3-none-any.whl"
 
 
 def connect(app: Sphinx) -> None:
@@ -55,11 +53,15 @@ def how_to_install() -> str:
 
 def how_to_run(file_name: str) -> str:
     link = f'<a href="../_sources/chapters/{file_name}" download>this notebook</a>'
-    return f"Download {link}, which needs nothing but `halfbatch`.\n{how_to_install()}"
+    jupyter = "[any Jupyter](../docs/commands.md#anywhere) with Python 3.11 or later"
+    return f"Download {link}, and open it in {jupyter}.\n{how_to_install()}"
 
 
 def _fill_in_install_line(app: Sphinx, name: str, source: list[str]) -> None:
+    """Put the wheel's name, and its address if known, into the manual."""
+    command = f'```sh\npip install "{WHEEL}[lab]"\njupyter lab\n```'
     source[0] = source[0].replace("<!-- the site's install line -->", how_to_install())
+    source[0] = source[0].replace("<!-- the site's wheel, with Jupyter -->", command)
 
 
 def _write_downloads(app: Sphinx, error: Exception | None) -> None:
@@ -116,10 +118,8 @@ def _link_to_site(source: str, page: str) -> str:
 
 def write_wheel(folder: Path) -> None:
     """Write the wheel of the very halfbatch that built the site."""
-    installed = distribution("halfbatch")
-    origin = json.loads(installed.read_text("direct_url.json") or "{}")
-    if origin.get("dir_info", {}).get("editable"):
-        checkout = url2pathname(urlsplit(origin["url"]).path)
+    checkout = Path(halfbatch.__file__).parents[1]
+    if (checkout / "pyproject.toml").exists():
         build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel"]
         subprocess.run([*build, "--directory", folder], cwd=checkout, check=True)
         return
@@ -127,10 +127,10 @@ def write_wheel(folder: Path) -> None:
     added = ("INSTALLER", "REQUESTED", "direct_url.json", "RECORD")
     files = [
         file
-        for file in installed.files or []
+        for file in distribution("halfbatch").files or []
         if file.hash and file.parts[0] != ".." and file.name not in added
     ]
-    record = f"halfbatch-{__version__}.dist-info/RECORD"
+    record = f"halfbatch-{halfbatch.__version__}.dist-info/RECORD"
     rows = [f"{f},{f.hash.mode}={f.hash.value},{f.size}\n" for f in files if f.hash]
     with zipfile.ZipFile(folder / WHEEL, "w", zipfile.ZIP_DEFLATED) as wheel:
         for file in files:

@@ -1,10 +1,13 @@
 """A notebook's plain links, checked and turned into cross-references and citations."""
 
 import re
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
+from pybtex.database import parse_file
 
 from .markup import ANCHOR, STATEMENTS, CellError, tags
 
@@ -26,7 +29,7 @@ def resolve(cell: NotebookNode, notebook: Path) -> str:
         try:
             return _as_myst(link, notebook)
         except LookupError as missing:
-            raise CellError(cell, f"the link {link[0]} is broken: {missing}") from None
+            raise CellError(cell, f"the link {link[0]} is wrong: {missing}") from None
 
     return LINK.sub(resolve_one, cell.source)
 
@@ -41,6 +44,8 @@ def _as_myst(link: re.Match[str], notebook: Path) -> str:
     if target.name == "references.md":
         return _citation(text, anchor, target.with_suffix(".bib"))
     if target.suffix == ".ipynb":
+        if re.search(r"[$*`<]", text):
+            raise LookupError("the site can show only plain words in a cross-reference")
         return f"{{{_role_for(anchor, target)}}}`{text} <{anchor}>`"
     if anchor not in _heading_anchors(target):
         raise LookupError(f"{target.name} has no such heading")
@@ -48,18 +53,28 @@ def _as_myst(link: re.Match[str], notebook: Path) -> str:
 
 
 def _citation(text: str, key: str, bibliography: Path) -> str:
-    if f"{{{key}," not in bibliography.read_text("utf-8"):
+    """The site writes a citation from its entry, so the text may say no more."""
+    entry = _entries(bibliography).get(key)
+    if entry is None:
         raise LookupError(f"{bibliography.name} has no entry {key}")
-    if text.endswith(")"):  # "Little (1961)", as against "Little, 1961"
+    year = entry.fields.get("year", "n.d.")
+    if text.endswith(f" ({year})"):
         return f"{{cite:t}}`{key}`"
-    return f"{{cite:alp}}`{key}`"
+    if text.endswith(f", {year}"):
+        return f"{{cite:alp}}`{key}`"
+    raise LookupError(f"its text must read Name ({year}), or Name, {year}")
+
+
+@cache
+def _entries(bibliography: Path) -> Any:
+    return parse_file(bibliography).entries
 
 
 def _role_for(anchor: str, notebook: Path) -> str:
     for cell in nbformat.read(notebook, as_version=4).cells:
         if anchor in re.findall(ANCHOR, cell.source):
             return "prf:ref" if tags(cell) & STATEMENTS else "ref"
-    raise LookupError(f"{notebook.name} has no such anchor")
+    raise LookupError(f'{notebook.name} has no line <a id="{anchor}"></a>')
 
 
 def _heading_anchors(page: Path) -> list[str]:

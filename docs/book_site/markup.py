@@ -17,9 +17,9 @@ STATEMENTS = {
     "proposition",
     "theorem",
 }
-ANCHOR = r'<a id="(?P<label>[\w-]+)"></a>\n'
+ANCHOR = r'(?m:^)<a id="(?P<label>[\w-]+)"></a>\n'
 _BOXES = STATEMENTS | {"proof", "exercise", "solution"}
-_LOOKS_LIKE_BOX = rf"(?:{ANCHOR})?\*\*(?P<kind>\w+)(?: \(.*\)| \d+)?\.\*\*"
+_LOOKS_LIKE_BOX = rf"(?:{ANCHOR})?\s*\*\*(?P<kind>\w+) ?[(\d.:*]"
 
 
 class CellError(ValueError):
@@ -35,8 +35,11 @@ def tags(cell: NotebookNode) -> set[str]:
 
 def dress(cells: list[NotebookNode], how_to_run: str) -> list[NotebookNode]:
     """The cells of a chapter's page. `how_to_run` replaces its note on installing."""
-    kept = [copy.deepcopy(cell) for cell in cells if "remove-cell" not in tags(cell)]
-    chapter, solutions = _split_off_solutions(_attach_captions(kept))
+    for cell in cells:
+        _check_maths(cell)
+    captioned = _attach_captions(copy.deepcopy(cells))
+    kept = [cell for cell in captioned if "remove-cell" not in tags(cell)]
+    chapter, solutions = _split_off_solutions(kept)
     page = []
     exercises = 0
     for cell in chapter:
@@ -60,6 +63,16 @@ def dress(cells: list[NotebookNode], how_to_run: str) -> list[NotebookNode]:
         if cell.cell_type == "markdown":
             cell.source = re.sub(ANCHOR, r"(\g<label>)=\n", cell.source)
     return _fold_set_up(page, how_to_run)
+
+
+def _check_maths(cell: NotebookNode) -> None:
+    """Jupyter shows maths that MyST would leave raw, or set within the line."""
+    if cell.cell_type != "markdown":
+        return
+    for paragraph in re.split(r"\n\s*\n", cell.source.strip()):
+        is_display = re.fullmatch(r"\s*\$\$[^$]*\$\$", paragraph)
+        if not is_display and ("$$" in paragraph or "\\begin{align" in paragraph):
+            raise CellError(cell, "an equation needs $$ and a blank line on each side")
 
 
 def _kind_of_box(cell: NotebookNode) -> str | None:
@@ -124,6 +137,8 @@ def _split_off_solutions(
             solutions.append([])
         if not solutions:
             raise CellError(cell, "it needs the tag `solution`")
+        if cell.cell_type == "markdown" and cell.source.startswith("#"):
+            raise CellError(cell, "a section after the solutions needs `remove-cell`")
         solutions[-1].append(cell)
     return cells[:heading], solutions
 
@@ -136,8 +151,8 @@ def _attach_captions(cells: list[NotebookNode]) -> list[NotebookNode]:
             others.append(cell)
             continue
         italic = re.fullmatch(r"([_*])(?P<text>.+)\1", cell.source.strip(), re.DOTALL)
-        if not italic:
-            raise CellError(cell, "a caption must be in italics, as in _A caption._")
+        if not italic or f"{italic[1]}\n{italic[1]}" in cell.source:
+            raise CellError(cell, "a caption must be in italics, as in _One. Two._")
         options = others[-1].metadata.get("mystnb", {}) if others else {}
         if "alt" not in options.get("image", {}):
             raise CellError(cell, "a caption must follow a cell with mystnb.image.alt")
@@ -153,6 +168,8 @@ def _fold_set_up(cells: list[NotebookNode], how_to_run: str) -> list[NotebookNod
     end = start + 3  # the note, the parameters, and the cell that checks them
     if _find(cells, "parameters") != start + 1:
         raise CellError(cells[start], "the cell tagged `parameters` must come next")
+    if [cell.cell_type for cell in cells[start + 1 : end]] != ["code", "code"]:
+        raise CellError(cells[start + 1], "the code that checks them must come next")
     summary = "<summary>Run this chapter: its notebook and parameters</summary>"
     return [
         *cells[:start],

@@ -23,7 +23,7 @@ def text(source, tag=None, id="text"):
 def dress(tmp_path):
     """Turns cells into those of their page, in a book with one theorem and one work."""
     (tmp_path / "references.md").write_text("# References\n## In print, or not")
-    (tmp_path / "references.bib").write_text("@book{Little1961,\n}")
+    (tmp_path / "references.bib").write_text("@book{Little1961, year = {1961}}")
     other = [text(THEOREM, "theorem", id="a"), text(QUESTION, "exercise", id="b")]
     nbformat.write(new_notebook(cells=other), tmp_path / "other.ipynb")
 
@@ -89,13 +89,22 @@ def test_a_solution_moves_under_its_exercise(dress):
     ("source", "tag", "problem"),
     [
         ("[x](nowhere.ipynb)", "", "there is no file nowhere.ipynb"),
-        ("[x](other.ipynb#mane)", "", "other.ipynb has no such anchor"),
+        ("[x](other.ipynb#mane)", "", "other.ipynb has no line <a id"),
         ("[x (1)](references.md#Little1962)", "", "no entry Little1962"),
         ("**Theorem (No anchor).**\nIt holds.", "theorem", "begins like"),
         (THEOREM.replace(").**", ")**"), "theorem", "begins like"),
         (THEOREM, "lemma", r"begins like .*Lemma"),
         (THEOREM, "", "needs the tag `theorem`"),
         ("**Proof.** Clear.", "", "needs the tag `proof`"),
+        ("**Theorem (Foo)**.", "", "needs the tag `theorem`"),
+        ("**Proof:** Clear.", "", "needs the tag `proof`"),
+        (THEOREM.replace("\n", "\n\n", 1), "", "needs the tag `theorem`"),
+        ("[the $k$ case](other.ipynb#main)", "", "only plain words"),
+        ("[Little (1961, p. 3)](references.md#Little1961)", "", "must read Name"),
+        ("[Wolff, 1982](references.md#Little1961)", "", "must read Name"),
+        ("So\n$$x = 1.$$", "", "a blank line on each side"),
+        (r"\begin{align}x\end{align}", "", "a blank line on each side"),
+        ("_One._\n_Two._", "caption", "must be in italics"),
         ("Upright.", "caption", "must be in italics"),
         ("_Of nothing._", "caption", "must follow a cell"),
         (QUESTION, "exercise", "has no solution"),

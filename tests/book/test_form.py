@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from docs.book_site.chapters import as_page
+from docs.book_site.markup import ANCHOR
 from tests.helpers import CHAPTERS, ROOT, require
 
 every_chapter = pytest.mark.parametrize("chapter", CHAPTERS)
@@ -115,6 +116,13 @@ def test_each_chapter_leads_to_the_next():
     for chapter, following in pairwise(order):
         title = cells_of(following)[0].source.splitlines()[0].removeprefix("# ")
         assert f"[{title}]({following}.ipynb)" in cells_of(chapter)[-1].source
+
+
+def test_no_two_chapters_share_an_anchor():
+    anchors = [
+        label for name in CHAPTERS for label in re.findall(ANCHOR, prose_of(name))
+    ]
+    assert len(anchors) == len(set(anchors)) > 50
 
 
 def equation_tags(chapter):

@@ -81,10 +81,10 @@ def unbeaten(costs: Floats) -> NDArray[np.bool_]:
 
 @claim(
     "§7, cancellation",
-    chapters=["07_conclusion"],
+    chapters=["07_conclusion", "beyond_cancelling"],
     method="Closed forms for convoys with k up to 5 that cancel the last 0 to 10 small "
     "jobs of each clearing, on the paper's system; two of them against the simulator. "
-    "The check covers this family, and not all policies",
+    "This check covers one family, and the chapter on cancelling all policies",
 )
 def three_dimensions(scope: Scope) -> Judgement:
     """Cancelling small jobs may lead to a trade-off in three dimensions."""
