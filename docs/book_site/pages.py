@@ -93,4 +93,6 @@ def _mend_for_screen_readers(
         return
     # pandas leaves headers empty, and MyST-NB's label hides the text of each fold.
     body = re.sub(r"<th\b([^>]*)></th>", r"<td\1></td>", context["body"])
-    context["body"] = body.replace(' aria-label="Toggle hidden content"', "")
+    body = body.replace(' aria-label="Toggle hidden content"', "")
+    # docutils gives the bibliography's entries a role that ARIA has withdrawn.
+    context["body"] = body.replace('role="doc-biblioentry"', 'role="listitem"')
