@@ -86,8 +86,9 @@ def test_cells_are_clean_and_have_lasting_ids(chapter):
     assert len(set(ids)) == len(ids)
     assert not [name for name in ids if re.fullmatch(r"cell-\d+", name)]
     for cell in cells:
-        folded_on_site = "hide-input" in cell["metadata"].get("tags", [])
-        assert folded_on_site == ("jupyter" in cell["metadata"]), cell["id"]
+        tags = cell["metadata"].get("tags", [])
+        hidden_on_site = "hide-input" in tags or "remove-input" in tags
+        assert hidden_on_site == ("jupyter" in cell["metadata"]), cell["id"]
 
 
 @every_chapter
