@@ -59,7 +59,11 @@ def how_to_run(file_name: str) -> str:
 
 def _fill_in_install_line(app: Sphinx, name: str, source: list[str]) -> None:
     """Put the wheel's name, and its address if known, into the manual."""
-    command = f'```sh\npip install "{WHEEL}[lab]"\njupyter lab\n```'
+    if url := site_url():
+        requirement = f"halfbatch[lab] @ {url}{WHEEL}"
+    else:
+        requirement = f"{WHEEL}[lab]"
+    command = f'```sh\npip install "{requirement}"\njupyter lab\n```'
     source[0] = source[0].replace("<!-- the site's install line -->", how_to_install())
     source[0] = source[0].replace("<!-- the site's wheel, with Jupyter -->", command)
 

@@ -32,6 +32,7 @@ def connect(app: Sphinx) -> None:
     app.connect("doctree-resolved", _keep_equation_tags)
     app.connect("html-page-context", _launch_notebooks_only, priority=_LATE)
     app.connect("html-page-context", _mend_for_screen_readers)
+    app.connect("autodoc-process-signature", _hide_private_arguments)
 
 
 def _number_by_chapter(app: Sphinx, env: Any) -> list[str]:
@@ -61,6 +62,21 @@ def _keep_equation_tags(app: Sphinx, page: nodes.document, name: str) -> None:
         if r"\tag{" in equation.astext():
             equation["nowrap"] = True
             equation[:] = [nodes.Text(rf"\[{equation.astext()}\]")]
+
+
+def _hide_private_arguments(
+    app: Sphinx,
+    kind: str,
+    name: str,
+    documented: object,
+    options: object,
+    signature: str | None,
+    returns: str | None,
+) -> tuple[str | None, str | None]:
+    """The API page promises all that it shows. Private arguments always come last."""
+    if signature:
+        signature = re.sub(r"(, \*)?, _\w+.*", ")", signature)
+    return signature, returns
 
 
 def _add_launch_buttons(app: Sphinx, config: Any) -> None:

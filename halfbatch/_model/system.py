@@ -142,22 +142,22 @@ class System:
 
     @property
     def throughput_limit(self) -> float:
-        """Small-job throughput if no server ever idled: ``mu * (n - load * b)``."""
+        """Small-job throughput if no server ever idled, ``mu * (n - load * b)``."""
         return self.mu * (self.n - self.load * self.b)
 
     @property
     def load(self) -> float:
-        """The mean number of large jobs in service: ``lam * large_mean``."""
+        """The mean number of large jobs in service, ``lam * large_mean``."""
         return self.lam * self.large_mean
 
     @property
     def spare(self) -> int:
-        """Servers that one large job leaves to small jobs: ``n - b``."""
+        """Servers that one large job leaves to small jobs, ``n - b``."""
         return self.n - self.b
 
     @property
     def slots(self) -> int:
-        """Large jobs that fit at once: ``n // b``."""
+        """Large jobs that fit at once, ``n // b``."""
         return self.n // self.b
 
     def __repr__(self) -> str:

@@ -27,10 +27,10 @@ def response_time(k: Any, lam: Any, x: Any, y: Any, base: Any) -> Any:
 
 
 def cycle_length(k: Any, lam: Any, x: Any) -> Any:
-    """E[L]."""
+    """The mean length E[L] of a cycle."""
     return k / lam + (x + k) / (1 - lam)
 
 
 def throughput(k: Any, m: Any, lam: Any, mu: Any, x: Any) -> Any:
-    """X."""
+    """The throughput X of small jobs."""
     return m * (lam + k * mu) * (1 - lam) / (k + lam * x)

@@ -98,6 +98,24 @@ def test_a_chapter_s_page_matches_its_notebook(site, visit, chapter):
     assert page.locator(".tag_parameters").is_hidden()
 
 
+def test_eighty_columns_of_code_fit_on_a_laptop(site, visit):
+    page, _ = visit(f"{site}/chapters/beyond_heavy_tails.html")
+    clipped = page.locator(".cell_input pre").evaluate_all(
+        "(all) => all.filter((pre) => pre.scrollWidth > pre.clientWidth).length"
+    )
+    assert clipped == 0
+
+
+def test_the_api_page_shows_what_the_docstrings_mean(site, visit):
+    page, _ = visit(f"{site}/docs/api.html", java_script_enabled=False)
+    arguments = page.locator(".sig-param").all_inner_texts()
+    assert "large_mean=None" in arguments
+    assert not [name for name in arguments if name.startswith("_")]
+    # Sphinx takes a property's words before a colon for a type, and "X." for a list.
+    assert page.locator(".field-list > dt", has_text="Type").count() == 0
+    assert page.locator("article ol").count() == 0
+
+
 def test_citations_can_be_linked_to_by_key(site, visit):
     page, _ = visit(f"{site}/docs/references.html")
     assert "Little" in page.locator(".citation:has(#Little1961)").inner_text()
