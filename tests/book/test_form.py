@@ -92,6 +92,14 @@ def test_cells_are_clean_and_have_lasting_ids(chapter):
 
 
 @every_chapter
+def test_one_note_on_installing_and_one_cell_of_parameters(chapter):
+    cells = cells_of(chapter)
+    (note,) = tagged(cells, "install")
+    assert "../docs/commands.md" in note.source
+    assert len(tagged(cells, "parameters")) == 1
+
+
+@every_chapter
 def test_one_sentence_a_line(chapter):
     code_maths_or_link = r"```.*?```|`.*?`|\$\$.*?\$\$|\$.*?\$|\[[^\]]*\]\(.*?\)"
     words = re.sub(code_maths_or_link, "X", prose_of(chapter), flags=re.DOTALL)
