@@ -23,6 +23,8 @@ PAGES = [
     *(c["file"] for part in PARTS for c in part["chapters"]),
 ]
 UNFOLD = "document.querySelectorAll('details').forEach((node) => (node.open = true))"
+# Text that is still fading in has too little contrast.
+NO_FADING = "* { animation: none !important; transition: none !important; }"
 PROSE = """() => {
   const copy = document.body.cloneNode(true);
   const literal = "pre, code, script, style, mjx-container";
@@ -67,6 +69,7 @@ def test_axe_finds_nothing_in_the_book_s_own_content(site, visit, name, theme):
     """The menus around the article are the theme's."""
     page, _ = visit(f"{site}/{name}.html", color_scheme=theme)
     page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
+    page.add_style_tag(content=NO_FADING)
     page.evaluate(UNFOLD)
     rules = {"label-content-name-mismatch": {"enabled": True}}
     options = {"rules": rules, "resultTypes": ["violations"]}
