@@ -14,6 +14,7 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
+from halfbatch._sweep.records import Row, only_adds_columns
 from halfbatch.notebook import _journal as journal
 from halfbatch.notebook._journal import Entry, Record
 
@@ -57,19 +58,18 @@ def _tasks(records: list[Record]) -> list[list[Record]]:
     """
     cuts: list[int] = []
     row_start: dict[str | None, int] = {}  # where the latest row of each label began
-    filled: dict[str | None, set[str]] = {}
+    latest: dict[str | None, Row] = {}
     for index, record in enumerate(records):
         cuts.append(index)
         for row in record.get("results", []):
             label = row["policy"]
-            columns = row.keys() - {"policy"}
-            if label in filled and filled[label].isdisjoint(columns):
-                filled[label] |= columns
+            if label in latest and only_adds_columns(row, latest[label]):
+                latest[label] = latest[label] | row  # a copy, as the record is stored
                 while cuts[-1] > row_start[label]:
                     cuts.pop()
             else:
                 row_start[label] = index
-                filled[label] = columns
+                latest[label] = row
     return [records[start:end] for start, end in pairwise([*cuts, len(records)])]
 
 

@@ -44,13 +44,18 @@ def _has_key(value: object, key: str) -> bool:
     return isinstance(value, dict) and key in value
 
 
+def only_adds_columns(row: Row, earlier: Row) -> bool:
+    """Whether `row` belongs to `earlier`, the latest row of its label."""
+    return earlier.keys() & row.keys() == {"policy"}
+
+
 def _join_by_label(rows: list[Row]) -> list[Row]:
     """A row that only adds columns to the latest row of its label is merged into it."""
     joined = []
     latest: dict[str | None, Row] = {}
     for row in rows:
         label = row["policy"]
-        if label in latest and latest[label].keys() & row.keys() == {"policy"}:
+        if label in latest and only_adds_columns(row, latest[label]):
             latest[label].update(row)
         else:
             joined.append(row)
